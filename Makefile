@@ -1,0 +1,132 @@
+# SPDX-License-Identifier: GPL-2.0 OR MIT
+#   make        builds the programs into build/
+#   make demo   shows a lab at work          (as root)
+#   make test   runs every test              (as root)
+#   make bench  measures, beside peers       (as root)
+#   make lint   checks format and warnings
+
+O ?= build
+CLANG ?= clang
+BPFTOOL ?= $(shell command -v bpftool || echo /usr/sbin/bpftool)
+CFLAGS ?= -O2 -g
+JOBS := $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
+SUBMAKE = $(MAKE) --no-print-directory $(JOBS)
+Q := $(if $(V),,@)
+
+PROGRAMS := weft weftd weft-reseq weft-wire
+PACKAGES := libbpf libmnl libnl-route-3.0 sqlite3 libevent_core jansson libxml-2.0
+WARNINGS := -Wall -Wextra -Wno-unused-parameter -Wshadow -Wformat=2 -Wundef $(if $(WERROR),-Werror)
+PACKAGE_CFLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES) clp 2>/dev/null))
+HOST_FLAGS := -std=gnu11 -D_GNU_SOURCE -Iinclude -Iuserspace -isystem $(O)/bpf $(PACKAGE_CFLAGS) \
+	$(WARNINGS) -Wmissing-prototypes -Wstrict-prototypes
+BPF_FLAGS := -target bpf -mcpu=v3 -std=gnu11 -O2 -g -ffreestanding -Iinclude $(WARNINGS) \
+	-idirafter /usr/include/$(shell $(CC) -print-multiarch 2>/dev/null)
+LIBS = -Wl,--as-needed $(shell pkg-config --libs $(PACKAGES)) $(CLP_LIBS) -lm -pthread
+SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+include userspace/admission/clp.mk
+
+program_sources = $(wildcard userspace/$(1)/*.c)
+PROGRAM_SOURCES := $(foreach program,$(PROGRAMS),$(call program_sources,$(program)))
+LIB_SOURCES := $(filter-out $(PROGRAM_SOURCES),$(wildcard userspace/*/*.c))
+UNIT_SOURCES := $(wildcard selftests/unit/*_test.c)
+UNIT_SUPPORT := $(filter-out $(UNIT_SOURCES),$(wildcard selftests/unit/*.c))
+TOOLS := $(notdir $(wildcard selftests/tools/*))
+SKELETON := $(O)/bpf/datapath.skel.h
+
+.PHONY: all tests demo test bench lint format deps clean
+.DELETE_ON_ERROR:
+.SECONDARY:
+.SECONDEXPANSION:
+
+all: $(PROGRAMS:%=$(O)/%)
+
+tools: $(TOOLS:%=$(O)/tools/%)
+
+tests: all tools $(UNIT_SOURCES:selftests/%.c=$(O)/%)
+
+$(O)/bpf/datapath.o: bpf/datapath.c
+	@mkdir -p $(@D) && echo "  BPF   $<"
+	$(Q)$(CLANG) $(BPF_FLAGS) -MMD -MP -c $< -o $@
+
+$(SKELETON): $(O)/bpf/datapath.o
+	$(Q)$(BPFTOOL) gen object $(@D)/linked.o $<
+	$(Q)$(BPFTOOL) gen skeleton $(@D)/linked.o name datapath_bpf > $@
+
+SKELETON_USERS := $(shell grep -rl --include='*.c' datapath.skel.h userspace selftests)
+$(SKELETON_USERS:%.c=$(O)/obj/%.o) $(SKELETON_USERS:%.c=$(O)/san/%.o): $(SKELETON)
+
+$(O)/obj/%.o: %.c
+	@mkdir -p $(@D) && echo "  CC    $<"
+	$(Q)$(CC) $(HOST_FLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
+
+$(O)/san/%.o: %.c
+	@mkdir -p $(@D) && echo "  CC    $< (sanitizers)"
+	$(Q)$(CC) $(HOST_FLAGS) -O1 -g $(SANITIZE) -MMD -MP -c $< -o $@
+
+$(O)/%/libweft.a: $$(addprefix $(O)/$$*/,$(LIB_SOURCES:.c=.o))
+	$(Q)$(RM) $@ && $(AR) rcs $@ $^
+
+objects_in = $(patsubst %.c,$(O)/obj/%.o,$(wildcard $(1)/*.c))
+
+$(PROGRAMS:%=$(O)/%): $(O)/%: $$(call objects_in,userspace/$$*) $(O)/obj/libweft.a
+	@echo "  LD    $@"
+	$(Q)$(CC) $(LDFLAGS) $^ $(LIBS) -o $@
+
+$(O)/tools/%: $$(call objects_in,selftests/tools/$$*) $(O)/obj/libweft.a
+	@mkdir -p $(@D) && echo "  LD    $@"
+	$(Q)$(CC) $(LDFLAGS) $^ $(LIBS) -o $@
+
+$(O)/unit/%: $(O)/san/selftests/unit/%.o $(O)/san/libsupport.a $(O)/san/libweft.a
+	@mkdir -p $(@D) && echo "  LD    $@"
+	$(Q)$(CC) $(SANITIZE) $^ $(LIBS) -lcmocka -o $@
+
+$(O)/san/libsupport.a: $(UNIT_SUPPORT:%.c=$(O)/san/%.o)
+	$(Q)$(RM) $@ && $(AR) rcs $@ $^
+
+deps:
+	@packaging/install-deps.sh build test
+
+demo:
+	@packaging/install-deps.sh build demo
+	@$(SUBMAKE) all tools
+	@WEFT_BUILD=$(abspath $(O)) selftests/demo.sh
+
+test: deps
+	@$(SUBMAKE) tests
+	@WEFT_BUILD=$(abspath $(O)) selftests/run.sh $(TESTS)
+
+bench: deps
+	@$(SUBMAKE) all tools
+	@WEFT_BUILD=$(abspath $(O)) selftests/bench/run.sh $(BENCHES)
+
+C_FILES = $(shell find include bpf userspace selftests -name '*.[ch]')
+SCRIPTS = $(shell find selftests packaging -name '*.sh') .ci/run
+
+lint:
+	@packaging/install-deps.sh build test lint
+	clang-format --dry-run --Werror $(C_FILES)
+	shellcheck -x -P selftests:SCRIPTDIR $(SCRIPTS)
+	@$(SUBMAKE) O=$(O)/lint WERROR=1 compiled tidy
+
+HOST_SOURCES = $(filter-out bpf/%,$(filter %.c,$(C_FILES)))
+.PHONY: tools compiled tidy
+compiled: $(HOST_SOURCES:%.c=$(O)/obj/%.o)
+tidy: $(HOST_SOURCES:%.c=$(O)/tidy/%.ok) $(O)/tidy/bpf/datapath.ok
+
+# The object stands in for the headers that a source depends on.
+$(O)/tidy/%.ok: %.c $(O)/obj/%.o .clang-tidy
+	@mkdir -p $(@D) && echo "  TIDY  $<"
+	$(Q)$(CLANG) $(HOST_FLAGS) -fsyntax-only $<
+	$(Q)clang-tidy --quiet $< -- $(HOST_FLAGS) 2>/dev/null && touch $@
+
+$(O)/tidy/bpf/datapath.ok: bpf/datapath.c $(O)/bpf/datapath.o .clang-tidy
+	@mkdir -p $(@D) && echo "  TIDY  $<"
+	$(Q)clang-tidy --quiet $< -- $(BPF_FLAGS) 2>/dev/null && touch $@
+
+format:
+	clang-format -i $(C_FILES)
+
+clean:
+	$(RM) -r $(O)
+
+-include $(shell find $(O)/obj $(O)/san $(O)/bpf -name '*.d' 2>/dev/null)

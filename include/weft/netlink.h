@@ -1,0 +1,128 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/*
+ * The netlink API of weftd. Numbers are never reused or changed.
+ *
+ * weftd listens on NETLINK_GENERIC at WEFT_NL_PORT. The kernel lets only a holder of CAP_NET_ADMIN
+ * over the namespace send to a process on that protocol, so every operation needs that privilege,
+ * and so does every answer. A message has the type WEFT_NL_TYPE and a struct genlmsghdr. Answers
+ * carry the request's sequence number and end with WEFT_CMD_RESULT.
+ */
+#ifndef WEFT_NETLINK_H
+#define WEFT_NETLINK_H
+
+#define WEFT_NL_PORT 0x77656674 /* "weft" */
+#define WEFT_NL_TYPE 0x7766
+#define WEFT_NL_VERSION 1
+#define WEFT_NL_DATAGRAM_SIZE 32768 /* at most; a datagram may hold several messages */
+
+/* Attributes in brackets are optional. A GET is answered by one message for each row. */
+enum weft_cmd {
+	WEFT_CMD_UNSPEC,
+	WEFT_CMD_RESULT, /* from weftd: STATUS [MESSAGE] [LINE]; with status 0, MESSAGE warns */
+	WEFT_CMD_HELLO, /* answered at once, also while a change is under way */
+	/*
+	 * Changes sent between BEGIN and COMMIT are one transaction, and only COMMIT is answered.
+	 * Any other change is a transaction by itself. Every change may have LINE.
+	 */
+	WEFT_CMD_BEGIN,
+	WEFT_CMD_COMMIT,
+
+	WEFT_CMD_NODE_GET, /* [NODE] [STATS] */
+	WEFT_CMD_NODE_SET, /* NODE [RULES] */
+	WEFT_CMD_NODE_DEL, /* NODE */
+	WEFT_CMD_LINK_GET, /* [NODE] [DEV] [STATS] */
+	WEFT_CMD_LINK_ADD, /* [NODE] DEV [RATE] [HOOK] */
+	WEFT_CMD_LINK_SET, /* [NODE] DEV [RATE] [HOOK] */
+	WEFT_CMD_LINK_DEL, /* [NODE] DEV */
+	WEFT_CMD_SWITCH_GET, /* [SWITCH] */
+	WEFT_CMD_SWITCH_ADD, /* SWITCH [TENANT] [MODE] [AGEING] */
+	WEFT_CMD_SWITCH_SET, /* SWITCH [TENANT] [MODE] [AGEING] */
+	WEFT_CMD_SWITCH_DEL, /* SWITCH */
+	WEFT_CMD_PORT_GET, /* [SWITCH [PORT]] [STATS] */
+	WEFT_CMD_PORT_ADD, /* SWITCH PORT [NODE] DEV IN OUT [MAX] [HOOK] */
+	WEFT_CMD_PORT_SET, /* SWITCH PORT [IN] [OUT] [MAX] */
+	WEFT_CMD_PORT_DEL, /* SWITCH PORT */
+	WEFT_CMD_FDB_GET, /* [SWITCH] */
+	WEFT_CMD_PATH_GET, /* [SWITCH] [STATS] */
+	__WEFT_CMD_COUNT
+};
+
+/* Rates are in bit/s. Strings end in a NUL. */
+enum weft_attr {
+	WEFT_A_UNSPEC,
+	WEFT_A_STATUS, /* u32: enum weft_status */
+	WEFT_A_MESSAGE, /* string: for people */
+	WEFT_A_LINE, /* u32: the sender's line number, returned with an error */
+	WEFT_A_STATS, /* flag: add counters */
+	WEFT_A_NODE, /* string */
+	WEFT_A_SWITCH, /* string */
+	WEFT_A_TENANT, /* string */
+	WEFT_A_PORT, /* u32 */
+	WEFT_A_DEV, /* string */
+	WEFT_A_RATE, /* u64: of a link, in bits on the wire */
+	WEFT_A_IN, /* u64: into the switch */
+	WEFT_A_OUT, /* u64: out of the switch */
+	WEFT_A_MAX, /* u64: all ones for no limit */
+	WEFT_A_HOOK, /* u32: enum weft_hook */
+	WEFT_A_MODE, /* u32: enum weft_mode */
+	WEFT_A_AGEING, /* u32: seconds */
+	WEFT_A_RULES, /* u32 */
+	WEFT_A_STATE, /* u32: enum weft_state */
+	WEFT_A_RESEQUENCER, /* u32: enum weft_resequencer */
+	WEFT_A_ID, /* u32: a node's id, a link's label or a switch's VNI */
+	WEFT_A_CONTROL, /* string: where other daemons reach a node */
+	WEFT_A_FROM, /* string: a node */
+	WEFT_A_TO, /* string: a node; absent until a link has found its neighbour */
+	WEFT_A_CAPACITY, /* u64: what tenants can reserve of a link */
+	WEFT_A_RESERVED, /* u64: what they have */
+	WEFT_A_MTU, /* u32 */
+	WEFT_A_MAC, /* six bytes */
+	WEFT_A_AGE, /* u32: seconds since an address last sent */
+	WEFT_A_NODES, /* nest of NODE: a path, first to last */
+	WEFT_A_DEVS, /* nest of DEV: the interface by which a path leaves each node */
+	WEFT_A_SHARE, /* u32: of WEFT_SHARE_WHOLE */
+	WEFT_A_BYTES, /* u64 */
+	WEFT_A_PACKETS, /* u64 */
+	WEFT_A_IN_BYTES, /* u64 */
+	WEFT_A_IN_PACKETS, /* u64 */
+	WEFT_A_OUT_BYTES, /* u64 */
+	WEFT_A_OUT_PACKETS, /* u64 */
+	WEFT_A_DROPS, /* nest of u64, each with an enum weft_drop as its type */
+	WEFT_A_HELD, /* u64: frames that went through a node's resequencer */
+	__WEFT_A_COUNT
+};
+
+/* Also the exit status of weft. */
+enum weft_status {
+	WEFT_DONE,
+	WEFT_BAD_INPUT,
+	WEFT_FAILED,
+	WEFT_NOT_ADMITTED,
+};
+
+enum weft_hook {
+	WEFT_HOOK_AUTO,
+	WEFT_HOOK_XDP,
+	WEFT_HOOK_TC,
+};
+
+enum weft_mode {
+	WEFT_MODE_LEARNING,
+	WEFT_MODE_OPENFLOW,
+	WEFT_MODE_POF,
+};
+
+enum weft_state {
+	WEFT_STATE_UNKNOWN, /* its node does not answer */
+	WEFT_STATE_UP,
+	WEFT_STATE_DOWN,
+	WEFT_STATE_OK,
+	WEFT_STATE_DEGRADED,
+};
+
+enum weft_resequencer {
+	WEFT_RESEQUENCER_USER,
+	WEFT_RESEQUENCER_KERNEL,
+};
+
+#endif

@@ -1,0 +1,96 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/*
+ * What crosses a link: Ethernet, IPv4, UDP, Geneve (RFC 8926) with one option of ours, and the
+ * tenant's frame. The VNI is the switch.
+ */
+#ifndef WEFT_WIRE_H
+#define WEFT_WIRE_H
+
+#include <linux/if_ether.h>
+#include <linux/ip.h>
+#include <linux/types.h>
+#include <linux/udp.h>
+
+#include <weft/limits.h>
+
+#define WEFT_UDP_PORT 6081
+#define WEFT_UDP_SOURCE_BASE 0xc000
+/* A direct link needs no addresses, so a node goes by 169.254.0.0 plus its id. */
+#define WEFT_NODE_PREFIX 0xa9fe0000U
+#define WEFT_NODE_PREFIX_MASK 0xffff0000U
+
+#define WEFT_GENEVE_CONTROL 0x80 /* RFC 8926 3.4: O */
+#define WEFT_GENEVE_CRITICAL 0x40 /* RFC 8926 3.4: C */
+#define WEFT_OPTION_CLASS 0xff57 /* RFC 8926 7: experimental use */
+#define WEFT_OPTION_TAG 0x81
+#define WEFT_OPTION_HELLO 0x82
+
+struct weft_geneve {
+	__u8 option_words; /* the top two bits are the version, 0 */
+	__u8 flags;
+	__be16 protocol;
+	__be32 vni; /* in the top 24 bits */
+	__be16 option_class;
+	__u8 option_type;
+	__u8 body_words;
+};
+
+#define WEFT_TAG_ORDERED 0x01 /* may have overtaken another frame: check its turn */
+#define WEFT_TAG_BORROWED 0x02 /* above its port's rate; no sender sets it */
+#define WEFT_PORT_FLOOD 0xffff
+
+/* The option on a tenant's frame. The route follows it. */
+struct weft_tag {
+	__be16 src; /* node ids */
+	__be16 dst;
+	__be16 in_port;
+	__be16 out_port; /* or WEFT_PORT_FLOOD */
+	__be32 seq; /* counts bursts from src to dst in this switch */
+	__be16 path_seq; /* counts them on this path, from 0 in each epoch */
+	__u8 segments; /* how many frames share this seq, should the burst be cut on its way */
+	__u8 epoch; /* changes when the set of paths does */
+	__u8 paths; /* high four bits: the number of paths less one; low four: this one */
+	__u8 flags;
+	__u8 hop; /* how many labels of the route are used up */
+	__u8 labels; /* how many it has: one for each transit node */
+};
+
+/* The option on the control frame by which the two ends of a link find each other. */
+struct weft_hello {
+	__u8 fabric[8];
+	__be16 node;
+	__be16 label;
+	__be16 heard_node; /* the neighbour as the sender knows it, or 0 */
+	__be16 heard_label;
+	__be32 unused;
+};
+
+/* Starts after the outer Ethernet header, where it is aligned. */
+struct weft_header {
+	struct iphdr ip;
+	struct udphdr udp;
+	struct weft_geneve geneve;
+	union {
+		struct weft_tag tag;
+		struct weft_hello hello;
+	};
+};
+
+_Static_assert(sizeof(struct weft_header) == 60, "the header has no padding");
+
+/* A label names one of a node's links. Three go in a 32-bit word, the first lowest. */
+#define WEFT_LABEL_BITS 10
+#define WEFT_LABELS_PER_WORD 3
+#define WEFT_ROUTE_WORDS(labels) (((labels) + WEFT_LABELS_PER_WORD - 1) / WEFT_LABELS_PER_WORD)
+#define WEFT_MAX_ROUTE_WORDS WEFT_ROUTE_WORDS(WEFT_MAX_HOPS - 1)
+
+/* What a path of so many links adds to a frame, as a link's MTU counts it. */
+#define WEFT_HEADER_LEN(hops) (sizeof(struct weft_header) + 4 * WEFT_ROUTE_WORDS((hops)-1))
+/* What a frame has beyond its port's MTU: the Ethernet header and two VLAN tags. */
+#define WEFT_FRAME_EXTRA (ETH_HLEN + 8)
+/* Preamble, checksum and gap, which a link spends on every frame. */
+#define WEFT_LINE_OVERHEAD 24
+/* Carries a tenant's 1500 bytes on the longest path. */
+#define WEFT_FULL_LINK_MTU (ETH_DATA_LEN + WEFT_FRAME_EXTRA + WEFT_HEADER_LEN(WEFT_MAX_HOPS))
+
+#endif

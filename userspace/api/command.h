@@ -1,0 +1,55 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* A request to weftd, as a structure and as a netlink message. */
+#ifndef API_COMMAND_H
+#define API_COMMAND_H
+
+#include <linux/netlink.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+#include <weft/limits.h>
+#include <weft/netlink.h>
+
+#include "base/error.h"
+
+/* Room for any one request or row. */
+#define MESSAGE_SIZE 8192
+
+struct command {
+	enum weft_cmd cmd;
+	uint64_t given; /* a bit for each enum weft_attr that is present */
+	uint32_t line;
+	char node[WEFT_NAME_SIZE];
+	char sw[WEFT_NAME_SIZE];
+	char tenant[WEFT_NAME_SIZE];
+	char dev[WEFT_DEV_SIZE];
+	uint32_t port, hook, mode, ageing, rules;
+	uint64_t rate, in, out, max;
+};
+
+static inline bool command_has(const struct command *command, enum weft_attr attr)
+{
+	return command->given >> attr & 1;
+}
+
+static inline void command_give(struct command *command, enum weft_attr attr)
+{
+	command->given |= 1ULL << attr;
+}
+
+bool command_is_change(enum weft_cmd cmd);
+
+/* Starts a message, with its struct genlmsghdr, in MESSAGE_SIZE aligned bytes. */
+struct nlmsghdr *message_start(void *buffer, unsigned int cmd, uint32_t seq);
+/* The command of a message of ours, or WEFT_CMD_UNSPEC if it is short or another's. */
+unsigned int message_cmd(const struct nlmsghdr *message);
+
+struct nlmsghdr *command_encode(void *buffer, const struct command *command, uint32_t seq);
+/* Trusts nothing: checks the command, each attribute's size and range, and that none is missing. */
+int command_decode(const struct nlmsghdr *message, struct command *command, struct error *err);
+
+/* WEFT_CMD_RESULT. A status of WEFT_DONE with a text is a warning. */
+struct nlmsghdr *result_encode(void *buffer, const struct error *result, uint32_t seq);
+int result_decode(const struct nlmsghdr *message, struct error *result);
+
+#endif

@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* Carries out commands on a copy of the fabric, admission included. Pure. */
+#ifndef FABRIC_CHANGE_H
+#define FABRIC_CHANGE_H
+
+#include "api/command.h"
+#include "fabric/fabric.h"
+
+/*
+ * Each LINK_* and PORT_ADD command must have its NODE, and LINK_ADD its RATE. A new link has
+ * nothing observed. Each switch whose ports changed is admitted once, at its last such command.
+ * After a failure, `err` has the line and the draft is only fit to be freed.
+ */
+int fabric_change(struct fabric *draft, const struct command *commands, size_t count,
+		  struct error *err);
+
+#endif

@@ -1,0 +1,28 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* What follows from a fabric, and so is not stored. */
+#ifndef FABRIC_DERIVE_H
+#define FABRIC_DERIVE_H
+
+#include "fabric/fabric.h"
+
+/* The other end, if the two name each other; else NULL. */
+const struct link *link_peer(const struct fabric *fabric, const struct link *link);
+/* Both ends know each other, and have carrier and at least WEFT_MIN_LINK_MTU. */
+bool link_is_up(const struct fabric *fabric, const struct link *link);
+/* The smaller of the two ends'. */
+uint32_t link_mtu(const struct fabric *fabric, const struct link *link);
+/* What tenants can reserve. */
+uint64_t link_capacity(const struct fabric *fabric, const struct link *link);
+/* The bits on the wire that a reservation stands for. */
+uint64_t link_wire_rate(const struct fabric *fabric, const struct link *link, uint64_t reserved);
+/* What is reserved on each of fabric->links. The caller frees it. */
+uint64_t *fabric_reserved(const struct fabric *fabric);
+
+/* The switch's reservation on a link, or 0. */
+uint64_t vswitch_reserved(const struct vswitch *sw, uint32_t link);
+/* The largest MTU that all its paths carry, with two VLAN tags; UINT32_MAX if it has none. */
+uint32_t vswitch_mtu(const struct fabric *fabric, const struct vswitch *sw);
+/* Some path has a link that is down, or that now leads elsewhere. */
+bool vswitch_is_degraded(const struct fabric *fabric, const struct vswitch *sw);
+
+#endif

@@ -1,0 +1,119 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/*
+ * The fabric as the store holds it. Pure data.
+ *
+ * Nodes, links and switches are counted and shared between copies of a fabric, so a copy is cheap,
+ * and two copies differ exactly where their pointers do. Change an object only through a pointer
+ * from fabric_edit_*(). Different copies may be used by different threads.
+ */
+#ifndef FABRIC_FABRIC_H
+#define FABRIC_FABRIC_H
+
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include <weft/limits.h>
+#include <weft/netlink.h>
+
+/* A link goes by its node's id and its label there. 0 is no link. */
+#define LINK_ID(node, label) ((uint32_t)(node) << 16 | (label))
+#define LINK_NODE(id) ((id) >> 16)
+#define LINK_LABEL(id) ((id)&0xffff)
+
+struct node {
+	atomic_uint refs;
+	uint32_t id;
+	char name[WEFT_NAME_SIZE];
+	char control[256];
+	uint32_t rules;
+	enum weft_resequencer resequencer;
+};
+
+/* One end of a link, and the direction that leaves it. */
+struct link {
+	atomic_uint refs;
+	uint32_t id;
+	char dev[WEFT_DEV_SIZE];
+	uint64_t rate;
+	enum weft_hook hook; /* as asked for */
+
+	/* What its node has observed. */
+	uint32_t peer; /* the other end */
+	uint32_t mtu;
+	uint8_t mac[6];
+	bool carrier;
+	bool xdp; /* XDP is attached */
+	bool veth;
+};
+
+struct port {
+	uint32_t number;
+	uint32_t node;
+	char dev[WEFT_DEV_SIZE]; /* may be empty in a plan */
+	uint64_t in, out;
+	enum weft_hook hook;
+};
+
+struct path {
+	uint32_t from, to; /* nodes */
+	uint32_t share;
+	uint32_t hops;
+	uint32_t links[WEFT_MAX_HOPS];
+};
+
+struct reservation {
+	uint32_t link;
+	uint64_t rate; /* in the tenant's bits; above 0 */
+};
+
+struct vswitch {
+	atomic_uint refs;
+	uint32_t vni;
+	char name[WEFT_NAME_SIZE];
+	char tenant[WEFT_NAME_SIZE];
+	enum weft_mode mode;
+	uint32_t ageing;
+	struct port *ports; /* by number */
+	size_t port_count;
+	struct path *paths; /* by from, to and falling share */
+	size_t path_count;
+	struct reservation *reservations; /* by link */
+	size_t reservation_count;
+};
+
+struct fabric {
+	uint64_t id; /* random; tells one fabric's hellos from another's */
+	uint32_t
+		last_vni; /* VNIs count up, so that a new switch inherits nothing from an old one */
+	const struct node *nodes[WEFT_MAX_NODES + 1]; /* by id, with holes */
+	const struct link **links; /* by id */
+	size_t link_count;
+	const struct vswitch **switches; /* by name, as strcmp() has it */
+	size_t switch_count;
+};
+
+struct fabric *fabric_new(void);
+struct fabric *fabric_copy(const struct fabric *fabric);
+void fabric_free(struct fabric *fabric);
+
+/* NULL if there is none. */
+const struct node *fabric_find_node(const struct fabric *fabric, const char *name);
+const struct link *fabric_find_link(const struct fabric *fabric, uint32_t id);
+const struct link *fabric_find_link_by_dev(const struct fabric *fabric, uint32_t node,
+					   const char *dev);
+const struct vswitch *fabric_find_switch(const struct fabric *fabric, const char *name);
+const struct port *vswitch_find_port(const struct vswitch *sw, uint32_t number);
+
+/* The object, now this fabric's own to change. If there was none it is zero but for its key. */
+struct node *fabric_edit_node(struct fabric *fabric, uint32_t id);
+struct link *fabric_edit_link(struct fabric *fabric, uint32_t id);
+struct vswitch *fabric_edit_switch(struct fabric *fabric, const char *name);
+
+/* These check nothing, and do nothing if there is no such object. */
+void fabric_remove_node(struct fabric *fabric, uint32_t id);
+void fabric_remove_link(struct fabric *fabric, uint32_t id);
+void fabric_remove_switch(struct fabric *fabric, const char *name);
+
+#endif

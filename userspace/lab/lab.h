@@ -1,0 +1,24 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* A whole fabric in network namespaces on one machine. */
+#ifndef LAB_LAB_H
+#define LAB_LAB_H
+
+#include <stddef.h>
+
+#include "base/error.h"
+#include <weft/limits.h>
+
+struct lab_summary {
+	char name[WEFT_NAME_SIZE];
+	uint32_t nodes, hosts, links;
+	enum weft_hook hook;
+	enum weft_state state; /* up; degraded if a process or namespace is missing */
+};
+
+/* A name of NULL means the file's base name. */
+int lab_up(const char *path, const char *name, enum weft_hook hook, struct error *err);
+int lab_down(const char *name, struct error *err);
+/* Sorted by name. The caller frees the array. */
+int lab_list(struct lab_summary **labs, size_t *count, struct error *err);
+
+#endif
