@@ -38,18 +38,29 @@ static inline void command_give(struct command *command, enum weft_attr attr)
 }
 
 bool command_is_change(enum weft_cmd cmd);
+/* The attributes that a command may have, and those that it must, as in `given`. */
+uint64_t command_allowed(enum weft_cmd cmd);
+uint64_t command_required(enum weft_cmd cmd);
+
+/* Refuses, with WEFT_FAILED, a feature that the interface has words for and this version lacks. */
+int command_unsupported(const char *what, const char *word, struct error *err);
+/* Checks a command's MODE, and its MAX against these rates of its port. */
+int command_check_mode(const struct command *command, struct error *err);
+int command_check_max(const struct command *command, uint64_t in, uint64_t out, struct error *err);
 
 /* Starts a message, with its struct genlmsghdr, in MESSAGE_SIZE aligned bytes. */
 struct nlmsghdr *message_start(void *buffer, unsigned int cmd, uint32_t seq);
 /* The command of a message of ours, or WEFT_CMD_UNSPEC if it is short or another's. */
 unsigned int message_cmd(const struct nlmsghdr *message);
 
+/* A line other than 0 is sent whether or not `given` has it. */
 struct nlmsghdr *command_encode(void *buffer, const struct command *command, uint32_t seq);
 /* Trusts nothing: checks the command, each attribute's size and range, and that none is missing. */
 int command_decode(const struct nlmsghdr *message, struct command *command, struct error *err);
 
 /* WEFT_CMD_RESULT. A status of WEFT_DONE with a text is a warning. */
 struct nlmsghdr *result_encode(void *buffer, const struct error *result, uint32_t seq);
+/* Fails only if the message is malformed: the outcome itself is result->status. */
 int result_decode(const struct nlmsghdr *message, struct error *result);
 
 #endif

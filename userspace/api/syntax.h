@@ -4,13 +4,21 @@
 #define API_SYNTAX_H
 
 #include "api/command.h"
+#include "base/lines.h"
 
 enum syntax_flags {
-	SYNTAX_PLAN = 1, /* a port needs its node, and no dev */
+	SYNTAX_PLAN = 1, /* a port needs its node, which may be a label, and no dev */
 };
 
 /* Reads "OBJECT COMMAND ...". Leaves the line number at 0. */
 int syntax_parse(int argc, char **argv, unsigned int flags, struct command *command,
 		 struct error *err);
+
+/* Reads each line as a change, with its number. On success the caller frees the commands. */
+int syntax_parse_batch(const struct lines *lines, unsigned int flags, struct command **commands,
+		       struct error *err);
+
+/* Whether this first word belongs to a feature that this version lacks. */
+bool syntax_is_unsupported(const char *word);
 
 #endif

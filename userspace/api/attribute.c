@@ -1,0 +1,181 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+#include "api/attribute.h"
+
+#include <libmnl/libmnl.h>
+#include <linux/genetlink.h>
+#include <linux/if_ether.h>
+#include <stdio.h>
+#include <string.h>
+#include <strings.h>
+
+#include "base/util.h"
+
+#define FIELD(member) \
+	.offset = offsetof(struct command, member), .size = sizeof(((struct command *)0)->member)
+#define CHOICES(words) .kind = KIND_CHOICE, .choices = (words), .max = ARRAY_SIZE(words) - 1
+#define RATE_RANGE .kind = KIND_RATE, .min = WEFT_MIN_RATE, .max = WEFT_MAX_RATE
+
+static const char *const hooks[] = {
+	[WEFT_HOOK_AUTO] = "auto",
+	[WEFT_HOOK_XDP] = "xdp",
+	[WEFT_HOOK_TC] = "tc",
+};
+
+static const char *const modes[] = {
+	[WEFT_MODE_LEARNING] = "learning",
+	[WEFT_MODE_OPENFLOW] = "openflow",
+	[WEFT_MODE_POF] = "pof",
+};
+
+static const char *const states[] = {
+	[WEFT_STATE_UNKNOWN] = "unknown",   [WEFT_STATE_UP] = "up",
+	[WEFT_STATE_DOWN] = "down",	    [WEFT_STATE_OK] = "ok",
+	[WEFT_STATE_DEGRADED] = "degraded",
+};
+
+static const char *const resequencers[] = {
+	[WEFT_RESEQUENCER_USER] = "user",
+	[WEFT_RESEQUENCER_KERNEL] = "kernel",
+};
+
+const struct attribute attributes[__WEFT_A_COUNT] = {
+	[WEFT_A_STATUS] = { "status", .kind = KIND_NUMBER },
+	[WEFT_A_MESSAGE] = { "message", .kind = KIND_TEXT },
+	[WEFT_A_LINE] = { "line", .kind = KIND_NUMBER, FIELD(line), .max = UINT32_MAX },
+	[WEFT_A_STATS] = { "stats", .kind = KIND_FLAG },
+	[WEFT_A_NODE] = { "node", .kind = KIND_TEXT, FIELD(node) },
+	[WEFT_A_SWITCH] = { "switch", .kind = KIND_TEXT, FIELD(sw) },
+	[WEFT_A_TENANT] = { "tenant", .kind = KIND_TEXT, FIELD(tenant) },
+	[WEFT_A_PORT] = { "port", .kind = KIND_NUMBER, FIELD(port), .min = 1,
+			  .max = WEFT_MAX_PORT_NUMBER },
+	[WEFT_A_DEV] = { "dev", .kind = KIND_TEXT, FIELD(dev) },
+	[WEFT_A_RATE] = { "rate", RATE_RANGE, FIELD(rate) },
+	[WEFT_A_IN] = { "in", RATE_RANGE, FIELD(in) },
+	[WEFT_A_OUT] = { "out", RATE_RANGE, FIELD(out) },
+	[WEFT_A_MAX] = { "max", .kind = KIND_RATE, FIELD(max), .min = WEFT_MIN_RATE,
+			 .max = RATE_UNLIMITED },
+	[WEFT_A_HOOK] = { "hook", CHOICES(hooks), FIELD(hook) },
+	[WEFT_A_MODE] = { "mode", CHOICES(modes), FIELD(mode) },
+	[WEFT_A_AGEING] = { "ageing", .kind = KIND_NUMBER, FIELD(ageing), .max = WEFT_MAX_AGEING },
+	[WEFT_A_RULES] = { "rules", .kind = KIND_NUMBER, FIELD(rules), .min = 1,
+			   .max = UINT32_MAX },
+	[WEFT_A_STATE] = { "state", CHOICES(states) },
+	[WEFT_A_RESEQUENCER] = { "resequencer", CHOICES(resequencers) },
+	[WEFT_A_ID] = { "id", .kind = KIND_NUMBER },
+	[WEFT_A_CONTROL] = { "control", .kind = KIND_TEXT },
+	[WEFT_A_FROM] = { "from", .kind = KIND_TEXT },
+	[WEFT_A_TO] = { "to", .kind = KIND_TEXT },
+	[WEFT_A_CAPACITY] = { "capacity", .kind = KIND_RATE },
+	[WEFT_A_RESERVED] = { "reserved", .kind = KIND_RATE },
+	[WEFT_A_MTU] = { "mtu", .kind = KIND_NUMBER },
+	[WEFT_A_MAC] = { "mac", .kind = KIND_MAC },
+	[WEFT_A_AGE] = { "age", .kind = KIND_NUMBER },
+	[WEFT_A_NODES] = { "nodes", .kind = KIND_LIST },
+	[WEFT_A_DEVS] = { "devs", .kind = KIND_LIST },
+	[WEFT_A_SHARE] = { "share", .kind = KIND_SHARE },
+	[WEFT_A_BYTES] = { "bytes", .kind = KIND_COUNTER },
+	[WEFT_A_PACKETS] = { "packets", .kind = KIND_COUNTER },
+	[WEFT_A_IN_BYTES] = { "in_bytes", .kind = KIND_COUNTER },
+	[WEFT_A_IN_PACKETS] = { "in_packets", .kind = KIND_COUNTER },
+	[WEFT_A_OUT_BYTES] = { "out_bytes", .kind = KIND_COUNTER },
+	[WEFT_A_OUT_PACKETS] = { "out_packets", .kind = KIND_COUNTER },
+	[WEFT_A_DROPS] = { "drops", .kind = KIND_DROPS },
+	[WEFT_A_HELD] = { "held", .kind = KIND_COUNTER },
+};
+
+static bool is_well_formed(const struct nlattr *attr, enum attribute_kind kind);
+
+static bool all_well_formed(const struct nlattr *nest, enum attribute_kind kind)
+{
+	const struct nlattr *attr;
+
+	mnl_attr_for_each_nested(attr, nest) {
+		if (!is_well_formed(attr, kind))
+			return false;
+	}
+	return true;
+}
+
+static bool is_well_formed(const struct nlattr *attr, enum attribute_kind kind)
+{
+	size_t length = mnl_attr_get_payload_len(attr);
+
+	switch (kind) {
+	case KIND_NUMBER:
+	case KIND_CHOICE:
+	case KIND_SHARE:
+		return length == sizeof(uint32_t);
+	case KIND_COUNTER:
+	case KIND_RATE:
+		return length == sizeof(uint64_t);
+	case KIND_TEXT:
+		return strnlen(mnl_attr_get_payload(attr), length) + 1 == length;
+	case KIND_MAC:
+		return length == ETH_ALEN;
+	case KIND_LIST:
+		return all_well_formed(attr, KIND_TEXT);
+	case KIND_DROPS:
+		return all_well_formed(attr, KIND_COUNTER);
+	default:
+		return !length;
+	}
+}
+
+int attributes_parse(const struct nlmsghdr *message, struct attribute_set *set, struct error *err)
+{
+	const char *end = (const char *)message + message->nlmsg_len;
+	const struct nlattr *attr;
+
+	*set = (struct attribute_set){};
+	if (message_cmd(message) == WEFT_CMD_UNSPEC)
+		return error_set(err, WEFT_BAD_INPUT, "the message is not of version %u of the API",
+				 WEFT_NL_VERSION);
+	attr = mnl_nlmsg_get_payload_offset(message, GENL_HDRLEN);
+	for (; (const char *)attr < end; attr = mnl_attr_next(attr)) {
+		unsigned int type;
+
+		if (!mnl_attr_ok(attr, end - (const char *)attr))
+			return error_set(err, WEFT_BAD_INPUT, "the message is cut short");
+		type = mnl_attr_get_type(attr);
+		if (type >= __WEFT_A_COUNT || !attributes[type].kind) {
+			set->unknown = type ?: set->unknown;
+			continue;
+		}
+		if (set->of[type] || !is_well_formed(attr, attributes[type].kind))
+			return error_set(err, WEFT_BAD_INPUT, "attribute \"%s\" is %s",
+					 attributes[type].name,
+					 set->of[type] ? "given twice" : "malformed");
+		set->of[type] = attr;
+	}
+	return 0;
+}
+
+uint64_t attribute_number(const struct nlattr *attr)
+{
+	if (mnl_attr_get_payload_len(attr) == sizeof(uint32_t))
+		return mnl_attr_get_u32(attr);
+	return mnl_attr_get_u64(attr);
+}
+
+const char *attribute_word(enum weft_attr type, uint64_t value)
+{
+	return value <= attributes[type].max ? attributes[type].choices[value] : "unknown";
+}
+
+int attribute_parse_word(enum weft_attr type, const char *word, uint32_t *value, struct error *err)
+{
+	const struct attribute *attribute = &attributes[type];
+	char known[128];
+	size_t used = 0;
+
+	for (uint32_t i = 0; i <= attribute->max; i++) {
+		if (!strcasecmp(word, attribute->choices[i])) {
+			*value = i;
+			return 0;
+		}
+		used += snprintf(known + used, sizeof(known) - used, "%s%s", i ? ", " : "",
+				 attribute->choices[i]);
+	}
+	return error_set(err, WEFT_BAD_INPUT, "%s \"%.80s\" is not one of %s", attribute->name,
+			 word, known);
+}
