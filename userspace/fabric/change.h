@@ -14,4 +14,16 @@
 int fabric_change(struct fabric *draft, const struct command *commands, size_t count,
 		  struct error *err);
 
+/*
+ * The same in steps, for many transactions on one draft without a count of the whole fabric for
+ * each. Nothing else may change the draft in between. After a failure the caller must delete each
+ * switch that the transaction named before it goes on.
+ */
+struct change;
+
+struct change *change_begin(struct fabric *draft);
+int change_apply(struct change *change, const struct command *commands, size_t count,
+		 struct error *err);
+void change_end(struct change *change);
+
 #endif

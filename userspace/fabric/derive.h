@@ -18,6 +18,11 @@ uint64_t link_wire_rate(const struct fabric *fabric, const struct link *link, ui
 /* What is reserved on each of fabric->links. The caller frees it. */
 uint64_t *fabric_reserved(const struct fabric *fabric);
 
+/* The node that a path reaches by its link number `hop`, counted from 0. */
+uint32_t path_next_node(const struct path *path, uint32_t hop);
+/* Each of its links is up, and leads where it did when the path was made. */
+bool path_is_intact(const struct fabric *fabric, const struct path *path);
+
 /* The switch's reservation on a link, or 0. */
 uint64_t vswitch_reserved(const struct vswitch *sw, uint32_t link);
 /* The largest MTU that all its paths carry, with two VLAN tags; UINT32_MAX if it has none. */

@@ -22,6 +22,9 @@
 #define LINK_NODE(id) ((id) >> 16)
 #define LINK_LABEL(id) ((id)&0xffff)
 
+/* For sorting and searching by a number. */
+#define ORDER(a, b) (((a) > (b)) - ((a) < (b)))
+
 struct node {
 	atomic_uint refs;
 	uint32_t id;
@@ -85,8 +88,7 @@ struct vswitch {
 
 struct fabric {
 	uint64_t id; /* random; tells one fabric's hellos from another's */
-	uint32_t
-		last_vni; /* VNIs count up, so that a new switch inherits nothing from an old one */
+	uint32_t last_vni; /* VNIs count up, so that a switch inherits nothing from an old one */
 	const struct node *nodes[WEFT_MAX_NODES + 1]; /* by id, with holes */
 	const struct link **links; /* by id */
 	size_t link_count;
@@ -94,6 +96,7 @@ struct fabric {
 	size_t switch_count;
 };
 
+/* Empty, and with an id of 0 until its maker picks one. */
 struct fabric *fabric_new(void);
 struct fabric *fabric_copy(const struct fabric *fabric);
 void fabric_free(struct fabric *fabric);
@@ -106,14 +109,21 @@ const struct link *fabric_find_link_by_dev(const struct fabric *fabric, uint32_t
 const struct vswitch *fabric_find_switch(const struct fabric *fabric, const char *name);
 const struct port *vswitch_find_port(const struct vswitch *sw, uint32_t number);
 
+/* For messages and rows: "?" if there is no such node. */
+const char *fabric_node_name(const struct fabric *fabric, uint32_t id);
+/* The place in fabric->links of the first link whose id is not below this one. */
+size_t fabric_link_index(const struct fabric *fabric, uint32_t id);
+
 /* The object, now this fabric's own to change. If there was none it is zero but for its key. */
 struct node *fabric_edit_node(struct fabric *fabric, uint32_t id);
 struct link *fabric_edit_link(struct fabric *fabric, uint32_t id);
 struct vswitch *fabric_edit_switch(struct fabric *fabric, const char *name);
+struct port *vswitch_edit_port(struct vswitch *sw, uint32_t number);
 
 /* These check nothing, and do nothing if there is no such object. */
 void fabric_remove_node(struct fabric *fabric, uint32_t id);
 void fabric_remove_link(struct fabric *fabric, uint32_t id);
 void fabric_remove_switch(struct fabric *fabric, const char *name);
+void vswitch_remove_port(struct vswitch *sw, uint32_t number);
 
 #endif

@@ -6,6 +6,9 @@
 #include "base/error.h"
 #include "fabric/fabric.h"
 
+/* Goes up only for what an older reader would get wrong: it skips unknown keys and fields. */
+#define RECORDS_FORMAT 1
+
 /* A value of NULL deletes the key. A result other than 0 ends the walk, and is returned. */
 typedef int record_fn(const char *key, const char *value, void *context);
 

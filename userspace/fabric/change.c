@@ -1,0 +1,200 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+#include "fabric/change.h"
+
+#include <stdlib.h>
+#include <uthash.h>
+
+#include "base/util.h"
+#include "fabric/handlers.h"
+#include "fabric/refusal.h"
+#include "fabric/routing.h"
+
+/* A switch whose ports the transaction changes. */
+struct pending {
+	const struct command *last; /* after which it is admitted */
+	struct routing_hoses admitted; /* what its routing was made for; unset before its first */
+	struct asked_port asked;
+	bool several_asked;
+	UT_hash_handle hh;
+};
+
+struct change {
+	struct fabric *draft;
+	struct ledger *ledger;
+	struct routing_graph *graph; /* made when needed, and again after links change */
+	struct pending *pending; /* by name */
+};
+
+struct change *change_begin(struct fabric *draft)
+{
+	struct change *change = xcalloc(1, sizeof(*change));
+
+	change->draft = draft;
+	change->ledger = ledger_new(draft);
+	return change;
+}
+
+void change_end(struct change *change)
+{
+	routing_graph_free(change->graph);
+	ledger_free(change->ledger);
+	free(change);
+}
+
+static bool changes_port(const struct command *command)
+{
+	return command->cmd == WEFT_CMD_PORT_ADD || command->cmd == WEFT_CMD_PORT_SET ||
+	       command->cmd == WEFT_CMD_PORT_DEL;
+}
+
+static struct pending *find_pending(const struct change *change, const char *name)
+{
+	struct pending *pending;
+
+	HASH_FIND_STR(change->pending, name, pending);
+	return pending;
+}
+
+static void list_pending(struct change *change, const struct command *commands, size_t count)
+{
+	for (size_t i = 0; i < count; i++) {
+		const struct command *command = &commands[i];
+		struct pending *pending;
+
+		if (!changes_port(command))
+			continue;
+		pending = find_pending(change, command->sw);
+		if (!pending) {
+			pending = xcalloc(1, sizeof(*pending));
+			HASH_ADD_KEYPTR(hh, change->pending, command->sw, strlen(command->sw),
+					pending);
+		}
+		pending->last = command;
+	}
+}
+
+static void free_pending(struct change *change)
+{
+	struct pending *pending = change->pending, *next;
+
+	HASH_CLEAR(hh, change->pending);
+	for (; pending; pending = next) {
+		next = pending->hh.next;
+		free(pending->admitted.of);
+		free(pending);
+	}
+}
+
+/* A switch that is deleted and added again starts from nothing. */
+static void reset_pending(struct pending *pending)
+{
+	free(pending->admitted.of);
+	pending->admitted = (struct routing_hoses){};
+	pending->asked = (struct asked_port){};
+	pending->several_asked = false;
+}
+
+static void note_asked(struct pending *pending, const struct command *command)
+{
+	struct asked_port *asked = &pending->asked;
+
+	if (command->cmd == WEFT_CMD_PORT_DEL)
+		return;
+	pending->several_asked |= asked->number && asked->number != command->port;
+	asked->number = pending->several_asked ? 0 : command->port;
+	asked->in |= command_has(command, WEFT_A_IN);
+	asked->out |= command_has(command, WEFT_A_OUT);
+}
+
+static int grow(struct change *change, struct vswitch *sw, const struct asked_port *asked,
+		struct error *err)
+{
+	struct admission_result result;
+	struct routing routing;
+	int ret;
+
+	if (!change->graph)
+		change->graph = routing_graph_new(change->draft);
+	routing_open(&routing, change->draft, sw, change->graph, change->ledger);
+	ret = routing_try(&routing, sw->ports, &result);
+	if (ret) {
+		ret = refusal_explain(&routing, ret, &result, asked, err);
+	} else {
+		ledger_post_routing(change->ledger, sw, LEDGER_RELEASE);
+		routing_adopt(sw, change->graph, &result);
+		ledger_post_routing(change->ledger, sw, LEDGER_TAKE);
+	}
+	admission_result_free(&result);
+	routing_close(&routing);
+	return ret;
+}
+
+static int admit(struct change *change, const struct pending *pending, struct error *err)
+{
+	struct vswitch *sw = fabric_edit_switch(change->draft, pending->last->sw);
+	struct routing_hoses hoses = routing_hoses(sw->ports, sw->port_count);
+	int ret = 0;
+
+	if (hoses.count < 2 || routing_hoses_within(&hoses, &pending->admitted)) {
+		ledger_post_routing(change->ledger, sw, LEDGER_RELEASE);
+		routing_shrink(sw, &hoses);
+		ledger_post_routing(change->ledger, sw, LEDGER_TAKE);
+	} else {
+		ret = grow(change, sw, &pending->asked, err);
+	}
+	free(hoses.of);
+	return ret ?: ledger_check_limits(change->ledger, change->draft, sw, err);
+}
+
+static int apply_to_port(struct change *change, struct pending *pending,
+			 const struct command *command, struct error *err)
+{
+	const struct vswitch *sw = fabric_find_switch(change->draft, command->sw);
+	int ret;
+
+	if (sw && !pending->admitted.of)
+		pending->admitted = routing_hoses(sw->ports, sw->port_count);
+	note_asked(pending, command);
+	ret = handlers_run(change->draft, change->ledger, command, err);
+	return ret || command != pending->last ? ret : admit(change, pending, err);
+}
+
+static int apply(struct change *change, const struct command *command, struct error *err)
+{
+	struct pending *pending = find_pending(change, command->sw);
+
+	if (pending && changes_port(command))
+		return apply_to_port(change, pending, command, err);
+	if (pending && command->cmd == WEFT_CMD_SWITCH_DEL)
+		reset_pending(pending);
+	if (!command_has(command, WEFT_A_SWITCH)) {
+		routing_graph_free(change->graph);
+		change->graph = NULL;
+	}
+	return handlers_run(change->draft, change->ledger, command, err);
+}
+
+int change_apply(struct change *change, const struct command *commands, size_t count,
+		 struct error *err)
+{
+	int ret = 0;
+
+	list_pending(change, commands, count);
+	for (size_t i = 0; !ret && i < count; i++) {
+		ret = apply(change, &commands[i], err);
+		if (ret)
+			err->line = commands[i].line;
+	}
+	free_pending(change);
+	return ret;
+}
+
+int fabric_change(struct fabric *draft, const struct command *commands, size_t count,
+		  struct error *err)
+{
+	struct change *change = change_begin(draft);
+	int ret = change_apply(change, commands, count, err);
+
+	change_end(change);
+	return ret;
+}

@@ -1,0 +1,195 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+/* From objects to records. Enumerations keep their numbers in the netlink API. */
+#include "fabric/records.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <jansson.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+struct writer {
+	record_fn *emit;
+	void *context;
+};
+
+static json_t *encode_fabric(const struct fabric *fabric)
+{
+	return json_pack("{s:i, s:o, s:i}", "format", RECORDS_FORMAT, "id",
+			 json_sprintf("%016" PRIx64, fabric->id), "last_vni", fabric->last_vni);
+}
+
+static json_t *encode_node(const struct node *node)
+{
+	return json_pack("{s:s, s:s, s:I, s:i}", "name", node->name, "control", node->control,
+			 "rules", (json_int_t)node->rules, "resequencer", node->resequencer);
+}
+
+static json_t *encode_link(const struct link *link)
+{
+	const uint8_t *mac = link->mac;
+
+	return json_pack("{s:s, s:I, s:i, s:I, s:I, s:o, s:b, s:b, s:b}", "dev", link->dev, "rate",
+			 (json_int_t)link->rate, "hook", link->hook, "peer", (json_int_t)link->peer,
+			 "mtu", (json_int_t)link->mtu, "mac",
+			 json_sprintf("%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1], mac[2],
+				      mac[3], mac[4], mac[5]),
+			 "carrier", link->carrier, "xdp", link->xdp, "veth", link->veth);
+}
+
+static json_t *encode_port(const void *element)
+{
+	const struct port *port = element;
+
+	return json_pack("{s:i, s:i, s:s, s:I, s:I, s:i}", "number", port->number, "node",
+			 port->node, "dev", port->dev, "in", (json_int_t)port->in, "out",
+			 (json_int_t)port->out, "hook", port->hook);
+}
+
+typedef json_t *encode_fn(const void *element);
+
+static json_t *encode_array(const void *elements, size_t count, size_t size, encode_fn *encode)
+{
+	json_t *array = json_array();
+
+	for (size_t i = 0; i < count; i++) {
+		if (json_array_append_new(array, encode((const char *)elements + i * size))) {
+			json_decref(array);
+			return NULL;
+		}
+	}
+	return array;
+}
+
+static json_t *encode_hop(const void *link)
+{
+	return json_integer(*(const uint32_t *)link);
+}
+
+static json_t *encode_path(const void *element)
+{
+	const struct path *path = element;
+
+	return json_pack("{s:i, s:i, s:i, s:o}", "from", path->from, "to", path->to, "share",
+			 path->share, "links",
+			 encode_array(path->links, path->hops, sizeof(*path->links), encode_hop));
+}
+
+static json_t *encode_reservation(const void *element)
+{
+	const struct reservation *reservation = element;
+
+	return json_pack("{s:i, s:I}", "link", reservation->link, "rate",
+			 (json_int_t)reservation->rate);
+}
+
+static json_t *encode_switch(const struct vswitch *sw)
+{
+	return json_pack("{s:i, s:s, s:i, s:i, s:o, s:o, s:o}", "vni", sw->vni, "tenant",
+			 sw->tenant, "mode", sw->mode, "ageing", sw->ageing, "ports",
+			 encode_array(sw->ports, sw->port_count, sizeof(*sw->ports), encode_port),
+			 "paths",
+			 encode_array(sw->paths, sw->path_count, sizeof(*sw->paths), encode_path),
+			 "reservations",
+			 encode_array(sw->reservations, sw->reservation_count,
+				      sizeof(*sw->reservations), encode_reservation));
+}
+
+/* Takes over the value. json_null() deletes the key, and NULL is a failure to encode. */
+__attribute__((format(printf, 3, 4))) static int put(const struct writer *writer, json_t *value,
+						     const char *key_format, ...)
+{
+	char *text = json_is_object(value) ? json_dumps(value, JSON_COMPACT) : NULL;
+	char key[sizeof("switch/") + WEFT_NAME_SIZE];
+	int ret = -EINVAL;
+	va_list args;
+
+	va_start(args, key_format);
+	vsnprintf(key, sizeof(key), key_format, args);
+	va_end(args);
+	if (text || json_is_null(value))
+		ret = writer->emit(key, text, writer->context);
+	free(text);
+	json_decref(value);
+	return ret;
+}
+
+static int diff_nodes(const struct writer *writer, const struct fabric *before,
+		      const struct fabric *after)
+{
+	int ret = 0;
+
+	for (uint32_t id = 1; !ret && id <= WEFT_MAX_NODES; id++) {
+		const struct node *node = after->nodes[id];
+
+		if (node != before->nodes[id])
+			ret = put(writer, node ? encode_node(node) : json_null(), "node/%u", id);
+	}
+	return ret;
+}
+
+static int diff_links(const struct writer *writer, const struct fabric *before,
+		      const struct fabric *after)
+{
+	int ret = 0;
+
+	for (size_t i = 0; !ret && i < before->link_count; i++) {
+		uint32_t id = before->links[i]->id;
+
+		if (!fabric_find_link(after, id))
+			ret = put(writer, json_null(), "link/%u/%u", LINK_NODE(id), LINK_LABEL(id));
+	}
+	for (size_t i = 0; !ret && i < after->link_count; i++) {
+		const struct link *link = after->links[i];
+
+		if (link != fabric_find_link(before, link->id))
+			ret = put(writer, encode_link(link), "link/%u/%u", LINK_NODE(link->id),
+				  LINK_LABEL(link->id));
+	}
+	return ret;
+}
+
+/* One pass over both sorted lists, as there may be many and few differ. */
+static int diff_switches(const struct writer *writer, const struct fabric *before,
+			 const struct fabric *after)
+{
+	size_t i = 0, j = 0;
+	int ret = 0;
+
+	while (!ret) {
+		const struct vswitch *old = i < before->switch_count ? before->switches[i] : NULL;
+		const struct vswitch *new = j < after->switch_count ? after->switches[j] : NULL;
+		int order;
+
+		if (!old && !new)
+			break;
+		if (!old || !new)
+			order = old ? -1 : 1;
+		else
+			order = old == new ? 0 : strcmp(old->name, new->name);
+		if (order < 0)
+			ret = put(writer, json_null(), "switch/%s", old->name);
+		else if (old != new)
+			ret = put(writer, encode_switch(new), "switch/%s", new->name);
+		i += order <= 0;
+		j += order >= 0;
+	}
+	return ret;
+}
+
+int records_diff(const struct fabric *before, const struct fabric *after, record_fn *emit,
+		 void *context)
+{
+	const struct writer writer = { emit, context };
+	int ret = 0;
+
+	if (before->id != after->id || before->last_vni != after->last_vni)
+		ret = put(&writer, encode_fabric(after), "fabric");
+	if (!ret)
+		ret = diff_nodes(&writer, before, after);
+	if (!ret)
+		ret = diff_links(&writer, before, after);
+	return ret ?: diff_switches(&writer, before, after);
+}

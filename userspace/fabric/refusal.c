@@ -1,0 +1,212 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+#include "fabric/refusal.h"
+
+#include <errno.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/units.h"
+#include "base/util.h"
+
+/* Each trial may solve a linear program, which grows fast with the switch's nodes. */
+#define SMALL_SWITCH_NODES 8
+#define SMALL_SWITCH_TRIALS 24
+#define LARGE_SWITCH_TRIALS 6
+#define SCALE_TRIALS 4
+/* The engine's scale is a hair low, which would turn a round 91mbit into 90.99mbit. */
+#define SCALE_SLACK 1.00002
+#define LISTED_PORTS 4
+
+struct advice {
+	const struct routing *routing;
+	struct port *ports; /* the switch's, with the rates on trial */
+	struct error *err;
+};
+
+__attribute__((format(printf, 2, 3))) static void say(struct advice *advice, const char *format,
+						      ...)
+{
+	size_t used = strlen(advice->err->text);
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(advice->err->text + used, sizeof(advice->err->text) - used, format, args);
+	va_end(args);
+}
+
+/* In the words of `port add`. */
+static void say_rates(struct advice *advice, const struct port *port, bool in, bool out)
+{
+	if (in && out && port->in == port->out) {
+		say(advice, " rate %s", format_rate(port->in).text);
+		return;
+	}
+	if (in)
+		say(advice, " in %s", format_rate(port->in).text);
+	if (out)
+		say(advice, " out %s", format_rate(port->out).text);
+}
+
+/* Down to four significant digits. */
+static uint64_t round_rate(uint64_t rate)
+{
+	uint64_t step = 1;
+
+	while (rate / step >= 10000)
+		step *= 10;
+	return rate - rate % step;
+}
+
+static uint64_t scale_rate(uint64_t rate, double scale)
+{
+	return round_rate(MIN(rate, (uint64_t)((double)rate * scale)));
+}
+
+/* After a refusal, `scale` is what all the rates on trial must be multiplied by. */
+static bool fits(const struct advice *advice, double *scale)
+{
+	struct admission_result result;
+	int ret = routing_try(advice->routing, advice->ports, &result);
+
+	*scale = ret == -ENOSPC ? result.scale : 0;
+	admission_result_free(&result);
+	return !ret;
+}
+
+static void cap_port(struct port *port, const struct port *wanted, const struct asked_port *asked,
+		     uint64_t cap)
+{
+	port->in = asked->in ? MIN(wanted->in, cap) : wanted->in;
+	port->out = asked->out ? MIN(wanted->out, cap) : wanted->out;
+}
+
+static int count_trials(const struct vswitch *sw)
+{
+	struct routing_hoses hoses = routing_hoses(sw->ports, sw->port_count);
+
+	free(hoses.of);
+	return hoses.count <= SMALL_SWITCH_NODES ? SMALL_SWITCH_TRIALS : LARGE_SWITCH_TRIALS;
+}
+
+/*
+ * Bisects for the highest cap on one port. Lowering one port helps no more than lowering all, so
+ * each refusal's scale bounds the cap from above, and that bound is often the answer.
+ */
+static bool advise_port(struct advice *advice, const struct asked_port *asked, double scale)
+{
+	const struct vswitch *sw = advice->routing->sw;
+	const struct port *wanted = vswitch_find_port(sw, asked->number);
+	uint64_t low = 0, high;
+	struct port *port;
+
+	if (!wanted)
+		return false;
+	port = &advice->ports[wanted - sw->ports];
+	high = scale_rate(MAX(asked->in ? wanted->in : 0, asked->out ? wanted->out : 0),
+			  scale * SCALE_SLACK);
+	for (int trial = 0, trials = count_trials(sw); trial < trials && low < high; trial++) {
+		uint64_t middle = round_rate((low + high) / 2);
+		uint64_t cap = trial < 2 || middle <= low ? high : middle;
+
+		if (cap < WEFT_MIN_RATE)
+			break;
+		cap_port(port, wanted, asked, cap);
+		if (fits(advice, &scale))
+			low = cap;
+		else
+			high = scale_rate(cap - 1, scale * SCALE_SLACK);
+	}
+	if (!low)
+		return false;
+	cap_port(port, wanted, asked, low);
+	say(advice, "; %s/%u would fit with", sw->name, port->number);
+	say_rates(advice, port, asked->in, asked->out);
+	return true;
+}
+
+/* Fails if a rate would fall below the least. */
+static bool scale_ports(struct advice *advice, double scale)
+{
+	const struct vswitch *sw = advice->routing->sw;
+
+	for (size_t i = 0; i < sw->port_count; i++) {
+		struct port *port = &advice->ports[i];
+
+		port->in = scale_rate(sw->ports[i].in, scale);
+		port->out = scale_rate(sw->ports[i].out, scale);
+		if (MIN(port->in, port->out) < WEFT_MIN_RATE)
+			return false;
+	}
+	return true;
+}
+
+static void say_all_rates(struct advice *advice, double scale)
+{
+	const struct vswitch *sw = advice->routing->sw;
+	const struct port *ports = advice->ports;
+	bool alike = true;
+
+	for (size_t i = 1; i < sw->port_count; i++)
+		alike &= ports[i].in == ports->in && ports[i].out == ports->out;
+	say(advice, "; it would fit with");
+	if (alike) {
+		say_rates(advice, ports, true, true);
+		say(advice, " on every port");
+		return;
+	}
+	say(advice, " every rate at %g %%:",
+	    100.0 * (double)scale_rate(WEFT_MAX_RATE, scale) / WEFT_MAX_RATE);
+	for (size_t i = 0; i < MIN(sw->port_count, LISTED_PORTS); i++) {
+		say(advice, "%s port %u", i ? "," : "", ports[i].number);
+		say_rates(advice, &ports[i], true, true);
+	}
+	if (sw->port_count > LISTED_PORTS)
+		say(advice, " and so on");
+}
+
+static bool advise_switch(struct advice *advice, double scale)
+{
+	double further;
+
+	scale *= SCALE_SLACK;
+	for (int trial = 0; trial < SCALE_TRIALS && scale_ports(advice, scale); trial++) {
+		if (fits(advice, &further)) {
+			say_all_rates(advice, scale);
+			return true;
+		}
+		scale *= further / SCALE_SLACK;
+	}
+	return false;
+}
+
+int refusal_explain(const struct routing *routing, int code, const struct admission_result *result,
+		    const struct asked_port *asked, struct error *err)
+{
+	struct advice advice = { .routing = routing, .err = err };
+	const struct fabric *fabric = routing->fabric;
+	const struct vswitch *sw = routing->sw;
+	const struct link *link;
+	int ret;
+
+	if (code == -EHOSTUNREACH)
+		return error_set(
+			err, WEFT_NOT_ADMITTED,
+			"switch %s is not admitted at any rate: no path from %s to %s has all its links up and at most %u hops",
+			sw->name, fabric_node_name(fabric, result->unreachable_from),
+			fabric_node_name(fabric, result->unreachable_to), WEFT_MAX_HOPS);
+	if (code != -ENOSPC)
+		return error_system(err, -code, "cannot work out the paths of switch %s", sw->name);
+
+	link = fabric_find_link(fabric, routing->graph->ids[result->bottleneck]);
+	ret = error_set(err, WEFT_NOT_ADMITTED,
+			"switch %s is not admitted: the bottleneck is link %s -> %s (dev %s)",
+			sw->name, fabric_node_name(fabric, LINK_NODE(link->id)),
+			fabric_node_name(fabric, LINK_NODE(link->peer)), link->dev);
+	advice.ports = xmemdup(sw->ports, sw->port_count * sizeof(*sw->ports));
+	if (!advise_port(&advice, asked, result->scale) && !advise_switch(&advice, result->scale))
+		say(&advice, "; it is full, and no rate would fit");
+	free(advice.ports);
+	return ret;
+}
