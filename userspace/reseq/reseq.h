@@ -1,0 +1,110 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/*
+ * The resequencer core: it holds early frames and hands every frame back, once and in order, as
+ * <weft/sequence.h> lays down. It stops waiting for a missing frame when
+ *
+ *  - a frame behind it is about to have been held for WEFT_MAX_HOLD_NS,
+ *  - the frames seen have proved it lost for RESEQ_GRACE_NS, or
+ *  - the switch holds more than its budget; the frame that has waited longest goes first.
+ *
+ * It uses no library, clock or lock. The host makes one call at a time on an instance, and may
+ * have many instances so long as each switch keeps to one.
+ */
+#ifndef RESEQ_RESEQ_H
+#define RESEQ_RESEQ_H
+
+#include <weft/sequence.h>
+#include <weft/wire.h>
+
+#include "reseq/list.h"
+
+/* Two CPUs can swap frames on one path, so a frame proved lost may yet come. */
+#define RESEQ_GRACE_NS 5000000ULL
+#define RESEQ_IDLE_NS 1000000000ULL
+/* Deadlines are multiples of this, which bounds how often the timer fires. */
+#define RESEQ_TICK_NS (1ULL << 20)
+#define RESEQ_NEVER (~0ULL)
+
+/* How much of a frame the core reads. */
+#define RESEQ_HEADER_LEN (ETH_HLEN + sizeof(struct weft_header))
+#define RESEQ_BUCKET_BITS 12
+
+/* A frame's place in its flow, from its tag. */
+struct reseq_place {
+	__u32 seq;
+	__u16 path_seq;
+	__u8 segments;
+	__u8 epoch;
+	__u8 path;
+	__u8 paths;
+};
+
+/* The host keeps one with each frame, and need not fill it in. */
+struct reseq_frame {
+	struct reseq_frame *child, *sibling; /* in its flow's heap */
+	struct reseq_link by_age; /* in its switch */
+	struct reseq_flow *flow;
+	__u64 arrival;
+	__u32 ticket; /* keeps the segments of a burst in the order that they came */
+	__u32 length;
+	struct reseq_place place;
+};
+
+struct reseq;
+
+/* None of these may call back into the core. */
+struct reseq_host {
+	/* Zeroed, or NULL; then the frame that needed it goes straight back. */
+	void *(*alloc)(struct reseq *reseq, size_t size);
+	void (*free)(struct reseq *reseq, void *memory);
+	void (*hand_back)(struct reseq *reseq, struct reseq_frame *frame);
+};
+
+enum reseq_cause {
+	RESEQ_BY_TIMER,
+	RESEQ_BY_PROOF,
+	RESEQ_BY_BUDGET,
+	RESEQ_BY_RESET, /* a new run, or reseq_release_all() */
+	__RESEQ_CAUSE_COUNT
+};
+
+struct reseq_stats {
+	__u64 gaps[__RESEQ_CAUSE_COUNT]; /* given up */
+	__u64 late, malformed, no_memory; /* frames that went straight back */
+	__u64 held_bytes;
+	__u32 flows;
+};
+
+/* What a flow or a switch is found by. */
+struct reseq_entry {
+	struct reseq_entry *next;
+	__u64 key;
+};
+
+/* The host may read `stats` and `deadline`. */
+struct reseq {
+	const struct reseq_host *host;
+	struct reseq_stats stats;
+	__u64 deadline; /* when reseq_expire() is next due, or RESEQ_NEVER; any call may move it */
+	struct reseq_link flows; /* longest idle first */
+	struct reseq_link proving; /* flows with a proof in its grace */
+	struct reseq_link holding; /* switches with frames */
+	struct reseq_entry *buckets[1 << RESEQ_BUCKET_BITS];
+};
+
+void reseq_init(struct reseq *reseq, const struct reseq_host *host);
+
+/*
+ * Takes a frame of `length` bytes. `data` is its start, up to RESEQ_HEADER_LEN, and is not kept.
+ * Times are in nanoseconds, and never go back.
+ */
+void reseq_receive(struct reseq *reseq, struct reseq_frame *frame, const void *data, __u32 length,
+		   __u64 now);
+
+/* Acts on all that is due. Give the core the frames that have already arrived first. */
+void reseq_expire(struct reseq *reseq, __u64 now);
+
+/* Hands everything back in order and frees all memory. The instance can be used again. */
+void reseq_release_all(struct reseq *reseq);
+
+#endif
