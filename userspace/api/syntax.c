@@ -78,9 +78,11 @@ static int find_word(const char *const *words, const char *word)
 	return -1;
 }
 
-bool syntax_is_unsupported(const char *word)
+int syntax_refuse_object(const char *word, struct error *err)
 {
-	return find_word(unsupported_objects, word) >= 0;
+	if (find_word(unsupported_objects, word) >= 0)
+		return command_unsupported(word, "", err);
+	return error_set(err, WEFT_BAD_INPUT, "unknown object \"%.80s\"; try \"weft help\"", word);
 }
 
 static int parse_text(struct parser *parser, enum weft_attr type, const char *word, char *field)
@@ -263,15 +265,12 @@ int syntax_parse(int argc, char **argv, unsigned int flags, struct command *comm
 	int verb = argc > 1 ? find_word(verbs, argv[1]) : VERB_SHOW;
 
 	*command = (struct command){};
-	if (syntax_is_unsupported(name))
-		return command_unsupported(name, "", err);
 	for (size_t i = 0; i < ARRAY_SIZE(objects); i++) {
 		if (!strcasecmp(name, objects[i].name))
 			parser.object = &objects[i];
 	}
 	if (!parser.object)
-		return error_set(err, WEFT_BAD_INPUT, "unknown object \"%.80s\"; try \"weft help\"",
-				 name);
+		return syntax_refuse_object(name, err);
 	if (verb < 0 || !parser.object->cmd[verb])
 		return error_set(err, WEFT_BAD_INPUT,
 				 "\"%s\" has no command \"%.80s\"; try \"weft %s help\"",

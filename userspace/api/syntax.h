@@ -18,7 +18,7 @@ int syntax_parse(int argc, char **argv, unsigned int flags, struct command *comm
 int syntax_parse_batch(const struct lines *lines, unsigned int flags, struct command **commands,
 		       struct error *err);
 
-/* Whether this first word belongs to a feature that this version lacks. */
-bool syntax_is_unsupported(const char *word);
+/* The error for a first word that is no object, or one that this version lacks. */
+int syntax_refuse_object(const char *word, struct error *err);
 
 #endif

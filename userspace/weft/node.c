@@ -1,0 +1,28 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+#include "weft/cli.h"
+
+static const char help[] =
+	"Usage: weft node show [ NODE ]\n"
+	"       weft node set NODE rules N\n"
+	"       weft node del NODE\n"
+	"\n"
+	"A node is a host that runs weftd. It joins the fabric when its weftd starts.\n";
+
+static const struct column columns[] = {
+	{ .attr = WEFT_A_NODE, .lead = "" },
+	{ .attr = WEFT_A_STATE, .always = true },
+	{ .attr = WEFT_A_RESEQUENCER },
+	{ .attr = WEFT_A_RULES },
+	{ .attr = WEFT_A_ID, .detail = true },
+	{ .attr = WEFT_A_CONTROL, .detail = true },
+	{ .attr = WEFT_A_HELD },
+	{ .attr = WEFT_A_DROPS },
+	{},
+};
+
+const struct object node_object = {
+	.name = "node",
+	.help = help,
+	.run = request_run,
+	.view = { columns, { WEFT_A_NODE } },
+};

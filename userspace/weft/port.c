@@ -1,0 +1,37 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+#include "weft/cli.h"
+
+static const char help[] =
+	"Usage: weft port show [ SWITCH[/NUMBER] ]\n"
+	"       weft port add SWITCH/NUMBER [ node NODE ] dev IFACE\n"
+	"                     { rate RATE | in RATE out RATE } [ hook auto|xdp|tc ]\n"
+	"       weft port set SWITCH/NUMBER [ rate RATE ] [ in RATE ] [ out RATE ]\n"
+	"       weft port del SWITCH/NUMBER\n"
+	"\n"
+	"A port attaches an interface to a switch, with guaranteed rates in and out.\n"
+	"NODE defaults to the node that is asked. RATE is like 100mbit or 1.5gbit.\n";
+
+static const struct column columns[] = {
+	{ .attr = WEFT_A_SWITCH, .lead = "" },
+	{ .attr = WEFT_A_PORT, .lead = "/" },
+	{ .attr = WEFT_A_NODE },
+	{ .attr = WEFT_A_DEV },
+	{ .attr = WEFT_A_IN },
+	{ .attr = WEFT_A_OUT },
+	{ .attr = WEFT_A_MTU, .always = true },
+	{ .attr = WEFT_A_STATE, .always = true },
+	{ .attr = WEFT_A_HOOK, .detail = true },
+	{ .attr = WEFT_A_IN_BYTES },
+	{ .attr = WEFT_A_IN_PACKETS },
+	{ .attr = WEFT_A_OUT_BYTES },
+	{ .attr = WEFT_A_OUT_PACKETS },
+	{ .attr = WEFT_A_DROPS },
+	{},
+};
+
+const struct object port_object = {
+	.name = "port",
+	.help = help,
+	.run = request_run,
+	.view = { columns, { WEFT_A_SWITCH, WEFT_A_PORT } },
+};

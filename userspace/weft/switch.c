@@ -1,0 +1,28 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+#include "weft/cli.h"
+
+static const char help[] =
+	"Usage: weft switch show [ SWITCH ]\n"
+	"       weft switch add SWITCH [ tenant TENANT ] [ mode learning ] [ ageing SECONDS ]\n"
+	"       weft switch set SWITCH [ tenant TENANT ] [ mode learning ] [ ageing SECONDS ]\n"
+	"       weft switch del SWITCH\n"
+	"\n"
+	"A switch is a tenant's virtual Ethernet switch. Deleting it deletes its ports.\n"
+	"TENANT defaults to the switch's name. With ageing 0, addresses never age.\n";
+
+static const struct column columns[] = {
+	{ .attr = WEFT_A_SWITCH, .lead = "" },
+	{ .attr = WEFT_A_TENANT },
+	{ .attr = WEFT_A_MODE },
+	{ .attr = WEFT_A_STATE },
+	{ .attr = WEFT_A_AGEING },
+	{ .attr = WEFT_A_ID, .detail = true },
+	{},
+};
+
+const struct object switch_object = {
+	.name = "switch",
+	.help = help,
+	.run = request_run,
+	.view = { columns, { WEFT_A_SWITCH } },
+};

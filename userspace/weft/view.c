@@ -1,0 +1,192 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+#include "weft/view.h"
+
+#include <libmnl/libmnl.h>
+#include <linux/if_ether.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include <weft/drops.h>
+
+#include "base/util.h"
+#include "fabric/fabric.h"
+
+struct listed_row {
+	struct nlmsghdr *message;
+	const struct nlattr *keys[VIEW_SORT_KEYS];
+	size_t arrival;
+};
+
+static const char *const drop_names[__WEFT_DROP_COUNT] = {
+#define DROP_NAME(id, name) [WEFT_DROP_##id] = (name),
+	WEFT_DROP_REASONS(DROP_NAME)
+#undef DROP_NAME
+};
+
+static void print_mac(struct printer *out, const char *key, const char *lead, const uint8_t *mac)
+{
+	char text[3 * ETH_ALEN];
+
+	snprintf(text, sizeof(text), "%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1], mac[2],
+		 mac[3], mac[4], mac[5]);
+	print_string(out, key, lead, text);
+}
+
+static void print_list(struct printer *out, const struct column *column, const struct nlattr *nest)
+{
+	const char *separator = column->attr == WEFT_A_NODES ? " -> " : ",";
+	const struct nlattr *item;
+
+	print_group_open(out, attributes[column->attr].name, column->lead, '[');
+	mnl_attr_for_each_nested(item, nest)
+		print_string(out, NULL, out->has_member ? separator : "", mnl_attr_get_str(item));
+	print_group_close(out, ']');
+}
+
+/* Text leaves out the reasons that never came up. */
+static void print_drops(struct printer *out, const struct nlattr *nest)
+{
+	const struct nlattr *item;
+
+	print_group_open(out, "drops", " drops", '{');
+	mnl_attr_for_each_nested(item, nest) {
+		unsigned int reason = mnl_attr_get_type(item);
+		uint64_t count = mnl_attr_get_u64(item);
+		char newer[sizeof("reason_65535")];
+
+		if (!count && !out->json)
+			continue;
+		snprintf(newer, sizeof(newer), "reason_%u", reason);
+		print_number(out, reason && reason < __WEFT_DROP_COUNT ? drop_names[reason] : newer,
+			     NULL, count);
+	}
+	if (!out->json && !out->has_member)
+		print_number(out, NULL, " ", 0);
+	print_group_close(out, '}');
+}
+
+static void print_column(struct printer *out, const struct column *column,
+			 const struct nlattr *attr)
+{
+	const char *key = attributes[column->attr].name, *lead = column->lead;
+
+	switch (attributes[column->attr].kind) {
+	case KIND_TEXT:
+		print_string(out, key, lead, mnl_attr_get_str(attr));
+		break;
+	case KIND_CHOICE:
+		print_string(out, key, lead, attribute_word(column->attr, attribute_number(attr)));
+		break;
+	case KIND_RATE:
+		print_rate(out, key, lead, attribute_number(attr));
+		break;
+	case KIND_SHARE:
+		print_share(out, key, lead, attribute_number(attr));
+		break;
+	case KIND_MAC:
+		print_mac(out, key, lead, mnl_attr_get_payload(attr));
+		break;
+	case KIND_LIST:
+		print_list(out, column, attr);
+		break;
+	case KIND_DROPS:
+		print_drops(out, attr);
+		break;
+	default:
+		print_number(out, key, lead, attribute_number(attr));
+	}
+}
+
+void view_print(const struct view *view, struct printer *out, const struct nlmsghdr *row)
+{
+	struct attribute_set set;
+	struct error ignored;
+
+	attributes_parse(row, &set, &ignored);
+	for (const struct column *column = view->columns; column->attr; column++) {
+		if (column->detail && !out->details && !out->json)
+			continue;
+		if (set.of[column->attr])
+			print_column(out, column, set.of[column->attr]);
+		else if (column->always)
+			print_string(out, attributes[column->attr].name, column->lead, NULL);
+	}
+}
+
+void listing_add(const struct nlmsghdr *row, void *context)
+{
+	struct listing *listing = context;
+	struct listed_row listed = { xmemdup(row, row->nlmsg_len), .arrival = listing->count };
+	struct attribute_set set;
+	struct error ignored;
+
+	if (attributes_parse(listed.message, &set, &ignored))
+		listing->malformed = true;
+	for (size_t i = 0; i < VIEW_SORT_KEYS; i++)
+		listed.keys[i] = set.of[listing->view->sort[i]];
+	listing->rows = array_grow(listing->rows, listing->count, sizeof(listed));
+	listing->rows[listing->count++] = listed;
+}
+
+static const char *list_end(const struct nlattr *nest, bool last)
+{
+	const struct nlattr *item;
+	const char *text = "";
+
+	mnl_attr_for_each_nested(item, nest) {
+		text = mnl_attr_get_str(item);
+		if (!last)
+			break;
+	}
+	return text;
+}
+
+/* Names go as people count, n2 before n10; lists by their two ends; shares from the largest. */
+static int order_keys(const struct nlattr *a, const struct nlattr *b)
+{
+	if (!a || !b)
+		return !a - !b;
+	switch (attributes[mnl_attr_get_type(a)].kind) {
+	case KIND_TEXT:
+		return strverscmp(mnl_attr_get_str(a), mnl_attr_get_str(b));
+	case KIND_MAC:
+		return memcmp(mnl_attr_get_payload(a), mnl_attr_get_payload(b), ETH_ALEN);
+	case KIND_LIST:
+		return strverscmp(list_end(a, false), list_end(b, false)) ?:
+			       strverscmp(list_end(a, true), list_end(b, true));
+	case KIND_SHARE:
+		return ORDER(attribute_number(b), attribute_number(a));
+	default:
+		return ORDER(attribute_number(a), attribute_number(b));
+	}
+}
+
+static int order_rows(const void *left, const void *right)
+{
+	const struct listed_row *a = left, *b = right;
+	int order = 0;
+
+	for (size_t i = 0; !order && i < VIEW_SORT_KEYS; i++)
+		order = order_keys(a->keys[i], b->keys[i]);
+	return order ?: ORDER(a->arrival, b->arrival);
+}
+
+void listing_print(struct listing *listing, struct printer *out, const char *key)
+{
+	if (listing->count)
+		qsort(listing->rows, listing->count, sizeof(*listing->rows), order_rows);
+	print_rows_open(out, key);
+	for (size_t i = 0; i < listing->count; i++) {
+		print_row_open(out);
+		view_print(listing->view, out, listing->rows[i].message);
+		print_row_close(out);
+	}
+	print_rows_close(out);
+}
+
+void listing_free(struct listing *listing)
+{
+	for (size_t i = 0; i < listing->count; i++)
+		free(listing->rows[i].message);
+	free(listing->rows);
+}
