@@ -1,2 +1,3 @@
 # SPDX-License-Identifier: GPL-2.0 OR MIT
-CLP_LIBS = $(shell pkg-config --libs clp)
+# CLP is not linked: solver.c loads it on first use, which spares start-up time and idle memory.
+CLP_LIBS = -ldl
