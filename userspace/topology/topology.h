@@ -4,6 +4,7 @@
 #define TOPOLOGY_TOPOLOGY_H
 
 #include <stdbool.h>
+#include <stddef.h>
 
 #include "api/command.h"
 
@@ -11,6 +12,7 @@ struct topology_node {
 	char name[WEFT_NAME_SIZE];
 	char *label; /* GraphML's, or NULL */
 	uint32_t rules; /* 0 if not given */
+	uint32_t line; /* in a lab file, or 0; links and hosts have the same */
 };
 
 /* Both directions. */
@@ -21,6 +23,7 @@ struct topology_link {
 	uint64_t delay_ns;
 	uint32_t loss; /* per million */
 	uint32_t mtu;
+	uint32_t line;
 };
 
 struct topology_host {
@@ -30,6 +33,13 @@ struct topology_host {
 	bool has_mac;
 	uint8_t mac[6];
 	uint32_t mtu;
+	uint32_t line;
+};
+
+struct topology_address {
+	int family;
+	uint8_t bytes[16];
+	uint32_t size, prefix;
 };
 
 struct topology {
@@ -53,5 +63,8 @@ void topology_free(struct topology *topology);
 
 /* The index of the node with this name, or else with this label if no other has it. */
 int topology_find_node(const struct topology *topology, const char *name, struct error *err);
+
+/* Reads a host's address. With no prefix length it stands alone, as for `ip`. */
+int topology_parse_address(const char *word, struct topology_address *address, struct error *err);
 
 #endif
