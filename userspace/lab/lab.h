@@ -12,10 +12,11 @@ struct lab_summary {
 	char name[WEFT_NAME_SIZE];
 	uint32_t nodes, hosts, links;
 	enum weft_hook hook;
-	enum weft_state state; /* up; degraded if a process or namespace is missing */
+	/* Up; degraded if a process or namespace is missing; unknown while it comes or goes. */
+	enum weft_state state;
 };
 
-/* A name of NULL means the file's base name. */
+/* A name of NULL means the file's base name. On success, a text in `err` is a warning. */
 int lab_up(const char *path, const char *name, enum weft_hook hook, struct error *err);
 int lab_down(const char *name, struct error *err);
 /* Sorted by name. The caller frees the array. */

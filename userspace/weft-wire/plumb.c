@@ -1,0 +1,177 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+/* The parts of a cable that the kernel provides. */
+#include <errno.h>
+#include <fcntl.h>
+#include <net/if.h>
+#include <linux/ethtool.h>
+#include <linux/if_tun.h>
+#include <linux/sockios.h>
+#include <netlink/route/act/mirred.h>
+#include <netlink/route/cls/u32.h>
+#include <netlink/route/qdisc.h>
+#include <sys/ioctl.h>
+#include <sys/mount.h>
+#include <unistd.h>
+
+#include "weft-wire/wire.h"
+
+/* Lets the shaper make up for a timer that fires late. */
+#define BURST_NS (5 * NS_PER_MS)
+#define BURST_MIN_FRAMES 2
+/* Frames that can wait while this process does not run. */
+#define TAP_QUEUE_FRAMES 16384
+#define CPUS_PER_WORD 32
+
+static int interface_ioctl(int index, unsigned long command, struct ifreq *request)
+{
+	int fd, ret;
+
+	if (!if_indextoname(index, request->ifr_name))
+		return -errno;
+	fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+	if (fd < 0)
+		return -errno;
+	ret = ioctl(fd, command, request) ? -errno : 0;
+	close(fd);
+	return ret;
+}
+
+/* The machine's /sys shows the machine's interfaces, so this mounts one that is not attached. */
+static int open_in_sysfs(const char *path)
+{
+	static int sysfs = -1;
+	int fd;
+
+	if (sysfs < 0) {
+		fd = fsopen("sysfs", FSOPEN_CLOEXEC);
+		if (fd < 0)
+			return -errno;
+		if (!fsconfig(fd, FSCONFIG_CMD_CREATE, NULL, NULL, 0))
+			sysfs = fsmount(fd, FSMOUNT_CLOEXEC, 0);
+		close(fd);
+	}
+	fd = sysfs < 0 ? -1 : openat(sysfs, path, O_WRONLY | O_CLOEXEC);
+	return fd < 0 ? -errno : fd;
+}
+
+/* A veth leaves a frame with the CPU that sent it, where one sent by another may overtake it. */
+static int steer(const char *name, int cpu)
+{
+	char path[64];
+	FILE *mask;
+	int fd;
+
+	snprintf(path, sizeof(path), "class/net/%s/queues/rx-0/rps_cpus", name);
+	fd = open_in_sysfs(path);
+	if (fd < 0)
+		return fd == -ENOENT ? 0 : fd; /* a kernel for one CPU has no such file */
+	mask = fdopen(fd, "w");
+	if (!mask) {
+		close(fd);
+		return -ENOMEM;
+	}
+	fprintf(mask, "%x", 1U << cpu % CPUS_PER_WORD);
+	for (int i = 0; i < cpu / CPUS_PER_WORD; i++)
+		fputs(",00000000", mask);
+	return fclose(mask) ? -errno : 0;
+}
+
+int plumb_receive(int index, int cpu)
+{
+	/* Without GRO, a veth has no ring for its peer's XDP program to redirect into. */
+	struct ethtool_value gro = { .cmd = ETHTOOL_SGRO, .data = 1 };
+	struct ifreq request = { .ifr_data = (void *)&gro };
+
+	return interface_ioctl(index, SIOCETHTOOL, &request) ?: steer(request.ifr_name, cpu);
+}
+
+/* libnl cannot give a TBF a 64-bit rate, so the caller brings the options ready made. */
+static int add_qdisc(struct nl_sock *sock, int index, uint32_t parent, const char *kind,
+		     const struct nl_msg *options)
+{
+	struct nl_msg *request = nlmsg_alloc_simple(RTM_NEWQDISC, NLM_F_CREATE | NLM_F_EXCL);
+	struct tcmsg header = { .tcm_ifindex = index, .tcm_parent = parent };
+
+	if (!request || nlmsg_append(request, &header, sizeof(header), NLMSG_ALIGNTO) ||
+	    nla_put_string(request, TCA_KIND, kind) ||
+	    (options && nla_put_nested(request, TCA_OPTIONS, options))) {
+		nlmsg_free(request);
+		return -ENOMEM;
+	}
+	return netdev_errno(nl_send_sync(sock, request));
+}
+
+static int add_redirect(struct nl_sock *sock, struct rtnl_cls *filter, struct rtnl_act *action,
+			int from, int to)
+{
+	int ret;
+
+	rtnl_tc_set_ifindex(TC_CAST(filter), from);
+	rtnl_tc_set_parent(TC_CAST(filter), TC_H_MAJ(TC_H_INGRESS));
+	rtnl_cls_set_protocol(filter, ETH_P_ALL);
+	ret = rtnl_tc_set_kind(TC_CAST(action), "mirred");
+	ret = ret ?: rtnl_mirred_set_action(action, TCA_EGRESS_REDIR);
+	ret = ret ?: rtnl_mirred_set_policy(action, TC_ACT_STOLEN);
+	ret = ret ?: rtnl_mirred_set_ifindex(action, to);
+	ret = ret ?: rtnl_tc_set_kind(TC_CAST(filter), "u32");
+	ret = ret ?: rtnl_u32_add_key_uint32(filter, 0, 0, 0, 0);
+	ret = ret ?: rtnl_u32_set_cls_terminal(filter);
+	ret = ret ?: rtnl_u32_add_action(filter, action);
+	return netdev_errno(ret ?: rtnl_cls_add(sock, filter, NLM_F_CREATE));
+}
+
+int plumb_redirect(struct nl_sock *sock, int from, int to)
+{
+	struct rtnl_cls *filter = rtnl_cls_alloc();
+	struct rtnl_act *action = rtnl_act_alloc();
+	int ret = filter && action ? add_qdisc(sock, from, TC_H_INGRESS, "ingress", NULL) : -ENOMEM;
+
+	ret = ret ?: add_redirect(sock, filter, action, from, to);
+	rtnl_act_put(action);
+	rtnl_cls_put(filter);
+	return ret;
+}
+
+static uint32_t bytes_in(const struct cable *cable, uint64_t ns, uint32_t min_frames)
+{
+	return MAX(cable->rate / 8 * ns / NS_PER_SEC, (uint64_t)min_frames * largest_frame(cable));
+}
+
+/* TBF counts the headers of every frame in a burst, and cuts up one that is long for the rate. */
+int plumb_shape(struct nl_sock *sock, int index, const struct cable *cable)
+{
+	uint64_t rate = cable->rate / 8;
+	struct tc_tbf_qopt tbf = {
+		.rate = { .rate = MIN(rate, UINT32_MAX), .linklayer = TC_LINKLAYER_ETHERNET },
+		.limit = bytes_in(cable, QUEUE_NS, QUEUE_MIN_FRAMES),
+	};
+	struct nl_msg *options = nlmsg_alloc();
+	int ret = -ENOMEM;
+
+	if (options && !nla_put(options, TCA_TBF_PARMS, sizeof(tbf), &tbf) &&
+	    !nla_put_u64(options, TCA_TBF_RATE64, rate) &&
+	    !nla_put_u32(options, TCA_TBF_BURST, bytes_in(cable, BURST_NS, BURST_MIN_FRAMES)))
+		ret = add_qdisc(sock, index, TC_H_ROOT, "tbf", options);
+	nlmsg_free(options);
+	return ret;
+}
+
+/* The tap offers no offload, so the kernel cuts up bursts and fills in checksums on the way in. */
+int plumb_tap(struct nl_sock *sock, int *index)
+{
+	struct ifreq request = { .ifr_flags = IFF_TAP | IFF_NO_PI };
+	int fd = open("/dev/net/tun", O_RDWR | O_NONBLOCK | O_CLOEXEC);
+	int ret;
+
+	if (fd < 0)
+		return -errno;
+	ret = ioctl(fd, TUNSETIFF, &request) ? -errno : 0;
+	*index = if_nametoindex(request.ifr_name);
+	request.ifr_qlen = TAP_QUEUE_FRAMES;
+	ret = ret ?: interface_ioctl(*index, SIOCSIFTXQLEN, &request);
+	ret = ret ?: add_qdisc(sock, *index, TC_H_ROOT, "noqueue", NULL);
+	ret = ret ?: netdev_set_up(sock, *index, true);
+	if (ret)
+		close(fd);
+	return ret ?: fd;
+}
