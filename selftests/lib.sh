@@ -124,7 +124,8 @@ require_command() {
 	done
 }
 
-# run_cases CASE...: each is a function's name, or "FUNCTION ARGUMENT...". Ends the script.
+# run_cases CASE...: each is a function's name, or "FUNCTION ARGUMENT...". It must be the last
+# command of the script: an exit here would make shellcheck call every case unreachable.
 # CASES=REGEX in the environment picks some.
 run_cases() {
 	local name words status reason chosen=() number=0 passed=0 failed=0
@@ -157,7 +158,7 @@ run_cases() {
 		fi
 	done
 	echo "# $passed passed, $failed failed"
-	exit $((failed ? 1 : passed ? 0 : KSFT_SKIP))
+	return $((failed ? 1 : passed ? 0 : KSFT_SKIP))
 }
 
 command_not_found_handle() {
