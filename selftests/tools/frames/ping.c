@@ -67,7 +67,9 @@ static int compare_times(const void *a, const void *b)
 
 static json_t *percentile_us(const uint64_t *sorted, size_t count, size_t percent)
 {
-	return count ? json_real(sorted[(count - 1) * percent / 100] / 1e3) : json_null();
+	size_t rank = (count - 1) * percent / 100;
+
+	return count ? json_real(sorted[rank] / 1e3) : json_null();
 }
 
 int command_ping(struct options *options)
