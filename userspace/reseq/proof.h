@@ -8,6 +8,8 @@
  *  - the paths' own counters account for every burst from the turn to the newest one seen.
  *
  * Frames that the datapath delivered by itself are never seen, and neither proof counts on them.
+ * One of the first few bursts of an epoch may look like the last of the epoch before, so its loss
+ * is left to the timer.
  */
 #ifndef RESEQ_PROOF_H
 #define RESEQ_PROOF_H

@@ -77,7 +77,7 @@ static bool read_tap(struct reseq *reseq, uint64_t most_ns)
 		}
 		frame->length = length;
 		memcpy(frame->data, buffer, length);
-		reseq_receive(reseq, &frame->core, frame->data, length, now);
+		reseq_receive(reseq, &frame->core, buffer, length, now);
 	}
 	return true;
 }

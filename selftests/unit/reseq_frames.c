@@ -1,0 +1,33 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+#include <endian.h>
+#include <stdint.h>
+#include <string.h>
+
+#include "reseq_frames.h"
+
+void held_header_write(const struct held_header *fields, void *data)
+{
+	struct weft_hold hold = {
+		.seq = fields->turn.seq,
+		.segments = fields->turn.segments,
+		.run = fields->run,
+		.budget = fields->budget ?: UINT32_MAX,
+	};
+	__be16 type = htobe16(ETH_P_IP);
+	struct weft_header header = {
+		.geneve.vni = htobe32(fields->vni << 8),
+		.geneve.option_class = htobe16(WEFT_OPTION_CLASS),
+		.geneve.option_type = WEFT_OPTION_TAG,
+		.tag.src = htobe16(fields->node),
+		.tag.seq = htobe32(fields->seq),
+		.tag.path_seq = htobe16(fields->path_seq),
+		.tag.segments = fields->segments ?: 1,
+		.tag.epoch = fields->epoch,
+		.tag.paths = ((fields->paths ?: 2) - 1) << 4 | fields->path,
+		.tag.flags = WEFT_TAG_ORDERED,
+	};
+
+	data = mempcpy(data, &hold, sizeof(hold));
+	data = mempcpy(data, &type, sizeof(type));
+	memcpy(data, &header, sizeof(header));
+}

@@ -1,0 +1,23 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* Frames as the datapath gives them to the resequencer. */
+#ifndef UNIT_RESEQ_FRAMES_H
+#define UNIT_RESEQ_FRAMES_H
+
+#include "reseq/reseq.h"
+
+/* A field left at 0 gets the plainest value: one segment, two paths, no limit on the budget. */
+struct held_header {
+	__u32 vni;
+	__u16 node;
+	__u32 seq;
+	__u16 path_seq;
+	__u8 segments, epoch, path, paths;
+	struct weft_turn turn;
+	__u16 run;
+	__u32 budget;
+};
+
+/* Writes RESEQ_HEADER_LEN bytes. */
+void held_header_write(const struct held_header *fields, void *data);
+
+#endif
