@@ -3,6 +3,7 @@
 
 #include <stdlib.h>
 #include <uthash.h>
+#include <utlist.h>
 
 #include "base/util.h"
 #include "fabric/handlers.h"
@@ -12,9 +13,11 @@
 /* A switch whose ports the transaction changes. */
 struct pending {
 	const struct command *last; /* after which it is admitted */
-	struct routing_hoses admitted; /* what its routing was made for; unset before its first */
+	struct routing_hoses admitted; /* what its routing was made for; unset outside its lines */
 	struct asked_port asked;
 	bool several_asked;
+	bool may_owe; /* is in the list below */
+	struct pending *next_owing;
 	UT_hash_handle hh;
 };
 
@@ -23,6 +26,7 @@ struct change {
 	struct ledger *ledger;
 	struct routing_graph *graph; /* made when needed, and again after links change */
 	struct pending *pending; /* by name */
+	struct pending *owing; /* those that may hold more than their ports now ask for */
 };
 
 struct change *change_begin(struct fabric *draft)
@@ -78,6 +82,7 @@ static void free_pending(struct change *change)
 	struct pending *pending = change->pending, *next;
 
 	HASH_CLEAR(hh, change->pending);
+	change->owing = NULL;
 	for (; pending; pending = next) {
 		next = pending->hh.next;
 		free(pending->admitted.of);
@@ -85,7 +90,7 @@ static void free_pending(struct change *change)
 	}
 }
 
-/* A switch that is deleted and added again starts from nothing. */
+/* For a switch that is done with, or deleted: one added again starts from nothing. */
 static void reset_pending(struct pending *pending)
 {
 	free(pending->admitted.of);
@@ -106,19 +111,56 @@ static void note_asked(struct pending *pending, const struct command *command)
 	asked->out |= command_has(command, WEFT_A_OUT);
 }
 
-static int grow(struct change *change, struct vswitch *sw, const struct asked_port *asked,
-		struct error *err)
+static void note_owing(struct change *change, struct pending *pending)
 {
+	if (pending->may_owe)
+		return;
+	pending->may_owe = true;
+	LL_PREPEND2(change->owing, pending, next_owing);
+}
+
+/* Does nothing, and says so, if the switch asks for more anywhere. */
+static bool shrink(struct change *change, struct pending *pending)
+{
+	struct vswitch *sw = fabric_edit_switch(change->draft, pending->last->sw);
+	struct routing_hoses hoses = routing_hoses(sw->ports, sw->port_count);
+
+	if (hoses.count > 1 && !routing_hoses_within(&hoses, &pending->admitted)) {
+		free(hoses.of);
+		return false;
+	}
+	ledger_post_routing(change->ledger, sw, LEDGER_RELEASE);
+	routing_shrink(sw, &hoses);
+	ledger_post_routing(change->ledger, sw, LEDGER_TAKE);
+	free(pending->admitted.of);
+	pending->admitted = hoses;
+	return true;
+}
+
+/* What earlier lines gave up is free for this one, though their switches have lines to come. */
+static void collect_owed(struct change *change)
+{
+	for (; change->owing; change->owing = change->owing->next_owing) {
+		change->owing->may_owe = false;
+		if (change->owing->admitted.of)
+			shrink(change, change->owing);
+	}
+}
+
+static int grow(struct change *change, const struct pending *pending, struct error *err)
+{
+	struct vswitch *sw = fabric_edit_switch(change->draft, pending->last->sw);
 	struct admission_result result;
 	struct routing routing;
 	int ret;
 
+	collect_owed(change);
 	if (!change->graph)
 		change->graph = routing_graph_new(change->draft);
 	routing_open(&routing, change->draft, sw, change->graph, change->ledger);
 	ret = routing_try(&routing, sw->ports, &result);
 	if (ret) {
-		ret = refusal_explain(&routing, ret, &result, asked, err);
+		ret = refusal_explain(&routing, ret, &result, &pending->asked, err);
 	} else {
 		ledger_post_routing(change->ledger, sw, LEDGER_RELEASE);
 		routing_adopt(sw, change->graph, &result);
@@ -129,21 +171,16 @@ static int grow(struct change *change, struct vswitch *sw, const struct asked_po
 	return ret;
 }
 
-static int admit(struct change *change, const struct pending *pending, struct error *err)
+static int admit(struct change *change, struct pending *pending, struct error *err)
 {
-	struct vswitch *sw = fabric_edit_switch(change->draft, pending->last->sw);
-	struct routing_hoses hoses = routing_hoses(sw->ports, sw->port_count);
-	int ret = 0;
+	const struct fabric *draft = change->draft;
+	int ret = shrink(change, pending) ? 0 : grow(change, pending, err);
 
-	if (hoses.count < 2 || routing_hoses_within(&hoses, &pending->admitted)) {
-		ledger_post_routing(change->ledger, sw, LEDGER_RELEASE);
-		routing_shrink(sw, &hoses);
-		ledger_post_routing(change->ledger, sw, LEDGER_TAKE);
-	} else {
-		ret = grow(change, sw, &pending->asked, err);
-	}
-	free(hoses.of);
-	return ret ?: ledger_check_limits(change->ledger, change->draft, sw, err);
+	reset_pending(pending);
+	if (ret)
+		return ret;
+	return ledger_check_limits(change->ledger, draft,
+				   fabric_find_switch(draft, pending->last->sw), err);
 }
 
 static int apply_to_port(struct change *change, struct pending *pending,
@@ -155,6 +192,8 @@ static int apply_to_port(struct change *change, struct pending *pending,
 	if (sw && !pending->admitted.of)
 		pending->admitted = routing_hoses(sw->ports, sw->port_count);
 	note_asked(pending, command);
+	if (command->cmd != WEFT_CMD_PORT_ADD)
+		note_owing(change, pending);
 	ret = handlers_run(change->draft, change->ledger, command, err);
 	return ret || command != pending->last ? ret : admit(change, pending, err);
 }
@@ -168,6 +207,7 @@ static int apply(struct change *change, const struct command *command, struct er
 	if (pending && command->cmd == WEFT_CMD_SWITCH_DEL)
 		reset_pending(pending);
 	if (!command_has(command, WEFT_A_SWITCH)) {
+		collect_owed(change);
 		routing_graph_free(change->graph);
 		change->graph = NULL;
 	}

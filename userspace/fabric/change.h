@@ -9,6 +9,7 @@
 /*
  * Each LINK_* and PORT_ADD command must have its NODE, and LINK_ADD its RATE. A new link has
  * nothing observed. Each switch whose ports changed is admitted once, at its last such command.
+ * What it has given up before then is free for the commands in between.
  * After a failure, `err` has the line and the draft is only fit to be freed.
  */
 int fabric_change(struct fabric *draft, const struct command *commands, size_t count,

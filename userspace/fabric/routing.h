@@ -50,8 +50,7 @@ int routing_try(const struct routing *routing, const struct port *ports,
 void routing_adopt(struct vswitch *sw, const struct routing_graph *graph,
 		   const struct admission_result *result);
 
-/* For a switch that asks for no more than it has: gives back the rest, whatever its links' state.
- */
+/* For a switch that asks for no more than it has: gives back the rest, also on dead links. */
 void routing_shrink(struct vswitch *sw, const struct routing_hoses *hoses);
 
 #endif
