@@ -140,6 +140,11 @@ static int explain(const struct client *client, int code, const char *outcome, s
 			"no daemon in this network namespace; start weftd, or name another with -n");
 	else if (code == -ECONNREFUSED || code == -ECONNRESET)
 		error_set(err, WEFT_FAILED, "weftd stopped before it answered%s", outcome);
+	else if (code == -ETIMEDOUT && !client->greeted)
+		error_set(
+			err, WEFT_FAILED,
+			"no answer for %u s: weftd hangs, or an unprivileged process holds its netlink port",
+			client->patience);
 	else if (code == -ETIMEDOUT)
 		error_set(err, WEFT_FAILED, "weftd has not answered for %u s%s", client->patience,
 			  outcome);

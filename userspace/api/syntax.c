@@ -141,10 +141,14 @@ static int parse_key(struct parser *parser, const char *word)
 				 "\"%.80s\" is not a port; write SWITCH/NUMBER, like blue/1", word);
 	name = xstrdup(word);
 	name[slash - word] = '\0';
-	ret = parse_value(parser, WEFT_A_SWITCH, name) ?:
-							 parse_value(parser, WEFT_A_PORT, slash + 1);
+	ret = parse_value(parser, WEFT_A_SWITCH, name);
 	free(name);
-	return ret;
+	return ret ?: parse_value(parser, WEFT_A_PORT, slash + 1);
+}
+
+static int parse_both_rates(struct parser *parser, const char *word)
+{
+	return parse_value(parser, WEFT_A_IN, word) ?: parse_value(parser, WEFT_A_OUT, word);
 }
 
 static int parse_stp(struct parser *parser, const char *word)
@@ -192,8 +196,7 @@ static int parse_option(struct parser *parser, const char *keyword, const char *
 	if (stp)
 		return parse_stp(parser, value);
 	if (both_rates)
-		return parse_value(parser, WEFT_A_IN, value) ?:
-							       parse_value(parser, WEFT_A_OUT, value);
+		return parse_both_rates(parser, value);
 	return parse_value(parser, type, value);
 }
 
@@ -243,7 +246,8 @@ static int parse_arguments(struct parser *parser, int argc, char **argv)
 
 	if (argc && parser->object->key)
 		ret = parse_key(parser, argv[next++]);
-	if (!ret && parser->verb == VERB_SET && argc && next == argc)
+	if (!ret && parser->verb == VERB_SET && argc && next == argc &&
+	    parser->command->cmd != WEFT_CMD_NODE_SET)
 		return needs(parser, "a keyword and its new value");
 	for (; !ret && next < argc; next += 2)
 		ret = parse_option(parser, argv[next], next + 1 < argc ? argv[next + 1] : NULL);

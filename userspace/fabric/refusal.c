@@ -181,6 +181,16 @@ static bool advise_switch(struct advice *advice, double scale)
 	return false;
 }
 
+/* A link is up in both directions or in neither, so the order of the two says nothing. */
+static int explain_apart(const struct routing *routing, uint32_t a, uint32_t b, struct error *err)
+{
+	return error_set(
+		err, WEFT_NOT_ADMITTED,
+		"switch %s is not admitted at any rate: no path from %s to %s has all its links up and at most %u hops",
+		routing->sw->name, fabric_node_name(routing->fabric, MIN(a, b)),
+		fabric_node_name(routing->fabric, MAX(a, b)), WEFT_MAX_HOPS);
+}
+
 int refusal_explain(const struct routing *routing, int code, const struct admission_result *result,
 		    const struct asked_port *asked, struct error *err)
 {
@@ -191,11 +201,8 @@ int refusal_explain(const struct routing *routing, int code, const struct admiss
 	int ret;
 
 	if (code == -EHOSTUNREACH)
-		return error_set(
-			err, WEFT_NOT_ADMITTED,
-			"switch %s is not admitted at any rate: no path from %s to %s has all its links up and at most %u hops",
-			sw->name, fabric_node_name(fabric, result->unreachable_from),
-			fabric_node_name(fabric, result->unreachable_to), WEFT_MAX_HOPS);
+		return explain_apart(routing, result->unreachable_from, result->unreachable_to,
+				     err);
 	if (code != -ENOSPC)
 		return error_system(err, -code, "cannot work out the paths of switch %s", sw->name);
 

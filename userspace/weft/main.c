@@ -117,13 +117,26 @@ static int print_help(const char *text)
 	return 0;
 }
 
+static int check_no_flags(int argc, char **argv, struct error *err)
+{
+	struct invocation unused = {};
+
+	for (int i = 0; i < argc; i++) {
+		if (!is_help(argv[i]) &&
+		    (find_toggle(&unused, argv[i]) || find_setting(&unused, argv[i])))
+			return error_set(err, WEFT_BAD_INPUT,
+					 "flag \"%s\" must stand before \"%s\"", argv[i], argv[0]);
+	}
+	return 0;
+}
+
 static int run_object(struct cli *cli, const struct object *object, int argc, char **argv)
 {
 	int ret;
 
 	if ((argc > 1 && is_help(argv[1])) || (argc == 3 && is_help(argv[2])))
 		return print_help(object->help);
-	ret = object->run(cli, object, argc, argv);
+	ret = check_no_flags(argc, argv, &cli->err) ?: object->run(cli, object, argc, argv);
 	/* Further on, "help" asks for help only where it is no good as a value. */
 	if (ret && cli->err.status == WEFT_BAD_INPUT && is_help(argv[argc - 1]))
 		return print_help(object->help);

@@ -3,7 +3,7 @@
 
 static const char help[] =
 	"Usage: weft node show [ NODE ]\n"
-	"       weft node set NODE rules N\n"
+	"       weft node set NODE [ rules N ]\n"
 	"       weft node del NODE\n"
 	"\n"
 	"A node is a host that runs weftd. It joins the fabric when its weftd starts.\n";

@@ -5,7 +5,7 @@ static const char help[] =
 	"Usage: weft port show [ SWITCH[/NUMBER] ]\n"
 	"       weft port add SWITCH/NUMBER [ node NODE ] dev IFACE\n"
 	"                     { rate RATE | in RATE out RATE } [ hook auto|xdp|tc ]\n"
-	"       weft port set SWITCH/NUMBER [ rate RATE ] [ in RATE ] [ out RATE ]\n"
+	"       weft port set SWITCH/NUMBER { rate RATE | [ in RATE ] [ out RATE ] }\n"
 	"       weft port del SWITCH/NUMBER\n"
 	"\n"
 	"A port attaches an interface to a switch, with guaranteed rates in and out.\n"
