@@ -7,12 +7,6 @@
 
 #include "weft-wire/wire.h"
 
-struct watch {
-	struct nl_sock *sock, *events;
-	const struct cable *cables;
-	size_t count;
-};
-
 /* An end that we took down says nothing about its node. */
 static bool is_unplugged(int flags)
 {
@@ -20,10 +14,10 @@ static bool is_unplugged(int flags)
 }
 
 /* Asks the kernel, for an event may be older than our own last change. */
-static void follow(const struct watch *watch, const struct cable *cable)
+static void follow(const struct carrier *carrier, const struct cable *cable)
 {
-	int flags[2] = { netdev_flags(watch->sock, cable->end[0]),
-			 netdev_flags(watch->sock, cable->end[1]) };
+	int flags[2] = { netdev_flags(carrier->sock, cable->end[0]),
+			 netdev_flags(carrier->sock, cable->end[1]) };
 	/* One end stays up even if both are unplugged, to see its node come back. */
 	bool up[2] = { is_unplugged(flags[0]) || !is_unplugged(flags[1]), !is_unplugged(flags[0]) };
 
@@ -31,53 +25,42 @@ static void follow(const struct watch *watch, const struct cable *cable)
 		up[0] = false;
 	for (int i = 0; i < 2; i++) {
 		if (flags[i] >= 0 && up[i] != !!(flags[i] & IFF_UP))
-			netdev_set_up(watch->sock, cable->end[i], up[i]);
+			netdev_set_up(carrier->sock, cable->end[i], up[i]);
 	}
 }
 
 static int note_event(struct nl_msg *message, void *context)
 {
 	const struct ifinfomsg *link = nlmsg_data(nlmsg_hdr(message));
-	const struct watch *watch = context;
+	const struct carrier *carrier = context;
 
-	for (size_t i = 0; i < watch->count; i++) {
-		const struct cable *cable = &watch->cables[i];
+	for (size_t i = 0; i < carrier->count; i++) {
+		const struct cable *cable = &carrier->cables[i];
 
 		if (cable->end[0] == link->ifi_index || cable->end[1] == link->ifi_index)
-			follow(watch, cable);
+			follow(carrier, cable);
 	}
 	return NL_OK;
 }
 
-static void read_events(evutil_socket_t fd, short what, void *context)
+void carrier_update(struct carrier *carrier)
 {
-	const struct watch *watch = context;
-
 	/* That is how libnl reports that events were lost. */
-	if (nl_recvmsgs_default(watch->events) != -NLE_NOMEM)
+	if (nl_recvmsgs_default(carrier->events) != -NLE_NOMEM)
 		return;
-	for (size_t i = 0; i < watch->count; i++)
-		follow(watch, &watch->cables[i]);
+	for (size_t i = 0; i < carrier->count; i++)
+		follow(carrier, &carrier->cables[i]);
 }
 
-int carrier_watch(struct event_base *base, struct nl_sock *sock, const struct cable *cables,
-		  size_t count)
+int carrier_watch(struct carrier *carrier)
 {
-	static struct watch watch;
-	struct event *event;
-	int ret;
+	int ret = netdev_open(&carrier->events);
 
-	watch = (struct watch){ .sock = sock, .cables = cables, .count = count };
-	ret = netdev_open(&watch.events);
 	if (ret)
 		return ret;
-	nl_socket_disable_seq_check(watch.events);
-	ret = nl_socket_modify_cb(watch.events, NL_CB_VALID, NL_CB_CUSTOM, note_event, &watch);
-	ret = ret ?: nl_socket_set_nonblocking(watch.events);
-	ret = ret ?: nl_socket_add_membership(watch.events, RTNLGRP_LINK);
-	if (ret)
-		return netdev_errno(ret);
-	event = event_new(base, nl_socket_get_fd(watch.events), EV_READ | EV_PERSIST, read_events,
-			  &watch);
-	return event && !event_add(event, NULL) ? 0 : -ENOMEM;
+	nl_socket_disable_seq_check(carrier->events);
+	ret = nl_socket_modify_cb(carrier->events, NL_CB_VALID, NL_CB_CUSTOM, note_event, carrier);
+	ret = ret ?: nl_socket_set_nonblocking(carrier->events);
+	ret = ret ?: nl_socket_add_membership(carrier->events, RTNLGRP_LINK);
+	return netdev_errno(ret) ?: nl_socket_get_fd(carrier->events);
 }

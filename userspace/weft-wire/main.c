@@ -6,19 +6,29 @@
  *	delay or loss:	end -> tap -> relay -> tap -> end
  */
 #include <err.h>
+#include <errno.h>
 #include <sched.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/epoll.h>
 #include <sys/resource.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "weft-wire/wire.h"
 
+/* Under load it wakes no more often than this, since waking costs far more than a frame does. */
+#define TICK_NS 250000
+#define EVENTS_PER_TURN 64
+
 struct wire {
-	struct event_base *base;
+	int epoll;
 	struct nl_sock *sock;
 	struct cable *cables;
 	size_t count;
+	struct relay *relays;
+	size_t relay_count;
+	struct carrier carrier;
 	cpu_set_t cpus;
 	int own_cpu, last_cpu;
 };
@@ -70,6 +80,15 @@ static int next_cpu(struct wire *wire)
 	return wire->last_cpu;
 }
 
+/* With no relay, it is the carriers' descriptor. */
+static void watch(struct wire *wire, int fd, struct relay *relay)
+{
+	struct epoll_event event = { .events = EPOLLIN, .data.ptr = relay };
+
+	if (epoll_ctl(wire->epoll, EPOLL_CTL_ADD, fd, &event))
+		err(WEFT_FAILED, "cannot watch a descriptor");
+}
+
 static void join_in_kernel(struct wire *wire, const struct cable *cable)
 {
 	int cpu = next_cpu(wire);
@@ -93,24 +112,69 @@ static void join_by_relay(struct wire *wire, const struct cable *cable)
 			     plumb_redirect(wire->sock, index, cable->end[i]),
 		     "add a u32 filter with mirred");
 	}
-	for (int i = 0; i < 2; i++)
-		must(relay_start(wire->base, cable, taps[i], taps[!i]), "watch a tap");
+	for (int i = 0; i < 2; i++) {
+		struct relay *relay = &wire->relays[wire->relay_count++];
+
+		relay_init(relay, cable, taps[i], taps[!i]);
+		watch(wire, relay->from, relay);
+	}
 }
 
-static struct event_base *new_event_base(void)
+static void join_all(struct wire *wire)
 {
-	struct event_config *config = event_config_new();
-	struct event_base *base = NULL;
-
-	if (config) {
-		event_config_set_flag(config, EVENT_BASE_FLAG_PRECISE_TIMER |
-						      EVENT_BASE_FLAG_NO_CACHE_TIME);
-		base = event_base_new_with_config(config);
-		event_config_free(config);
+	wire->epoll = epoll_create1(EPOLL_CLOEXEC);
+	must(wire->epoll < 0 ? -errno : netdev_open(&wire->sock), "open a descriptor");
+	wire->relays = xcalloc(2 * wire->count, sizeof(*wire->relays));
+	for (size_t i = 0; i < wire->count; i++) {
+		if (wire->cables[i].delay_ns || wire->cables[i].loss)
+			join_by_relay(wire, &wire->cables[i]);
+		else
+			join_in_kernel(wire, &wire->cables[i]);
 	}
-	if (!base)
-		errx(WEFT_FAILED, "cannot make an event loop");
-	return base;
+	wire->carrier = (struct carrier){ .sock = wire->sock,
+					  .cables = wire->cables,
+					  .count = wire->count };
+	watch(wire, must(carrier_watch(&wire->carrier), "watch the carriers"), NULL);
+}
+
+static struct timespec to_timespec(uint64_t ns)
+{
+	return (struct timespec){ .tv_sec = ns / NS_PER_SEC, .tv_nsec = ns % NS_PER_SEC };
+}
+
+static int await_events(const struct wire *wire, struct epoll_event *events)
+{
+	uint64_t now = clock_ns(), due = UINT64_MAX;
+	struct timespec timeout;
+	int ready;
+
+	for (size_t i = 0; i < wire->relay_count; i++)
+		due = MIN(due, relay_next_due(&wire->relays[i]));
+	timeout = to_timespec(due > now ? due - now : 0);
+	ready = epoll_pwait2(wire->epoll, events, EVENTS_PER_TURN, &timeout, NULL);
+	if (ready < 0 && errno != EINTR)
+		err(WEFT_FAILED, "cannot wait for frames");
+	return MAX(ready, 0);
+}
+
+static void take_turn(struct wire *wire)
+{
+	struct epoll_event events[EVENTS_PER_TURN];
+	int ready = await_events(wire, events), received = 0, delivered = 0;
+	uint64_t now = clock_ns();
+	struct timespec next_tick = to_timespec(now + TICK_NS);
+
+	for (int i = 0; i < ready; i++) {
+		if (events[i].data.ptr)
+			received += must(relay_receive(events[i].data.ptr, now), "read a tap");
+		else
+			carrier_update(&wire->carrier);
+	}
+	for (size_t i = 0; i < wire->relay_count; i++)
+		delivered += relay_deliver(&wire->relays[i], now);
+	/* A lone frame, such as a ping, keeps its exact delay. */
+	if (received + delivered > 1)
+		clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &next_tick, NULL);
 }
 
 int main(int argc, char **argv)
@@ -122,17 +186,9 @@ int main(int argc, char **argv)
 	read_cables(&wire, argv[1]);
 	srand48(clock_ns());
 	settle(&wire);
-	wire.base = new_event_base();
-	must(netdev_open(&wire.sock), "open a netlink socket");
-	for (size_t i = 0; i < wire.count; i++) {
-		if (wire.cables[i].delay_ns || wire.cables[i].loss)
-			join_by_relay(&wire, &wire.cables[i]);
-		else
-			join_in_kernel(&wire, &wire.cables[i]);
-	}
-	must(carrier_watch(wire.base, wire.sock, wire.cables, wire.count), "watch the carriers");
+	join_all(&wire);
 	puts("ready");
 	fflush(stdout);
-	event_base_dispatch(wire.base);
-	errx(WEFT_FAILED, "the event loop has failed");
+	for (;;)
+		take_turn(&wire);
 }

@@ -1,22 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /*
- * One direction of a cable with delay or loss. Each frame is given its time of arrival at the far
- * end as it comes in, so a late wake-up delays frames but costs no rate.
+ * Each frame is given its time of arrival at the far end as it comes in, so a late wake-up delays
+ * frames but costs no rate.
  */
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/queue.h>
 #include <unistd.h>
 
 #include "weft-wire/wire.h"
 
-/* Frames that fall due within one tick share a wake-up. */
-#define TICK_NS 100000
-#define FRAMES_PER_TURN 64
+#define FRAMES_PER_TURN 128
 #define MAX_HELD_BYTES (256U << 20)
-#define NS_PER_US 1000
-#define US_PER_SEC 1000000
 #define MILLION 1000000
 
 struct frame {
@@ -26,16 +21,15 @@ struct frame {
 	uint8_t bytes[];
 };
 
-struct relay {
-	const struct cable *cable;
-	int to;
-	struct event *readable, *timer;
-	uint64_t longest_wait;
-	uint64_t busy_until; /* when the last frame will have been sent */
-	uint64_t remainder; /* of a nanosecond, in parts of the rate */
-	size_t held;
-	STAILQ_HEAD(, frame) frames;
-};
+void relay_init(struct relay *relay, const struct cable *cable, int from, int to)
+{
+	uint64_t least_bits = 8ULL * QUEUE_MIN_FRAMES * largest_frame(cable);
+
+	*relay = (struct relay){ .cable = cable, .from = from, .to = to };
+	if (cable->rate)
+		relay->longest_wait = MAX(QUEUE_NS, least_bits * NS_PER_SEC / cable->rate);
+	STAILQ_INIT(&relay->frames);
+}
 
 /* Takes the frame's turn on the cable. Fails if the queue is full. */
 static bool serialize(struct relay *relay, uint32_t size, uint64_t now)
@@ -64,70 +58,39 @@ static void hold(struct relay *relay, const uint8_t *bytes, uint32_t size)
 	relay->held += size;
 }
 
-static void set_timer(struct relay *relay)
+int relay_receive(struct relay *relay, uint64_t now)
 {
-	const struct frame *first = STAILQ_FIRST(&relay->frames);
-	uint64_t now = clock_ns(), us;
+	static uint8_t bytes[2 * ETH_MAX_MTU];
+	int count;
 
-	if (!first)
-		return;
-	us = first->due > now ? howmany(roundup(first->due, TICK_NS) - now, NS_PER_US) : 0;
-	evtimer_add(relay->timer, (&(struct timeval){ us / US_PER_SEC, us % US_PER_SEC }));
+	for (count = 0; count < FRAMES_PER_TURN; count++) {
+		ssize_t size = read(relay->from, bytes, sizeof(bytes));
+
+		if (size < 0)
+			return errno == EAGAIN ? count : -errno;
+		if (serialize(relay, size, now) && drand48() * MILLION >= relay->cable->loss)
+			hold(relay, bytes, size);
+	}
+	return count;
 }
 
-static void deliver(evutil_socket_t unused, short what, void *context)
+uint64_t relay_next_due(const struct relay *relay)
 {
-	struct relay *relay = context;
-	uint64_t now = clock_ns();
+	return STAILQ_EMPTY(&relay->frames) ? UINT64_MAX : STAILQ_FIRST(&relay->frames)->due;
+}
 
-	for (int i = 0; i < FRAMES_PER_TURN; i++) {
+int relay_deliver(struct relay *relay, uint64_t now)
+{
+	int count;
+
+	for (count = 0; count < FRAMES_PER_TURN && relay_next_due(relay) <= now; count++) {
 		struct frame *frame = STAILQ_FIRST(&relay->frames);
 
-		if (!frame || frame->due > now)
-			break;
 		if (write(relay->to, frame->bytes, frame->size) < 0)
 			perror("weft-wire: a frame is lost");
 		STAILQ_REMOVE_HEAD(&relay->frames, next);
 		relay->held -= frame->size;
 		free(frame);
 	}
-	set_timer(relay);
-}
-
-static void receive(evutil_socket_t from, short what, void *context)
-{
-	static uint8_t bytes[2 * ETH_MAX_MTU];
-	struct relay *relay = context;
-	bool idle = STAILQ_EMPTY(&relay->frames);
-	uint64_t now = clock_ns();
-
-	for (int i = 0; i < FRAMES_PER_TURN; i++) {
-		ssize_t size = read(from, bytes, sizeof(bytes));
-
-		if (size < 0) {
-			/* A tap that has been deleted would be readable for ever. */
-			if (errno != EAGAIN)
-				event_del(relay->readable);
-			break;
-		}
-		if (serialize(relay, size, now) && drand48() * MILLION >= relay->cable->loss)
-			hold(relay, bytes, size);
-	}
-	if (idle)
-		set_timer(relay);
-}
-
-int relay_start(struct event_base *base, const struct cable *cable, int from, int to)
-{
-	uint64_t least_bits = 8ULL * QUEUE_MIN_FRAMES * largest_frame(cable);
-	struct relay *relay = xcalloc(1, sizeof(*relay));
-
-	relay->cable = cable;
-	relay->to = to;
-	relay->longest_wait =
-		MAX(QUEUE_NS, cable->rate ? least_bits * NS_PER_SEC / cable->rate : 0);
-	STAILQ_INIT(&relay->frames);
-	relay->readable = event_new(base, from, EV_READ | EV_PERSIST, receive, relay);
-	relay->timer = evtimer_new(base, deliver, relay);
-	return relay->readable && relay->timer && !event_add(relay->readable, NULL) ? 0 : -ENOMEM;
+	return count;
 }

@@ -3,8 +3,8 @@
 #ifndef WEFT_WIRE_WIRE_H
 #define WEFT_WIRE_WIRE_H
 
-#include <event2/event.h>
 #include <linux/if_ether.h>
+#include <sys/queue.h>
 
 #include "base/util.h"
 #include "lab/cable.h"
@@ -12,6 +12,24 @@
 
 #define QUEUE_NS (100 * NS_PER_MS)
 #define QUEUE_MIN_FRAMES 4
+
+/* One direction of a cable with delay or loss, from one tap to another. */
+struct relay {
+	const struct cable *cable;
+	int from, to;
+	uint64_t longest_wait;
+	uint64_t busy_until; /* when the last frame will have been sent */
+	uint64_t remainder; /* of a nanosecond, in parts of the rate */
+	size_t held; /* bytes */
+	STAILQ_HEAD(, frame) frames;
+};
+
+/* Has each cable's ends lose and regain their carrier together. */
+struct carrier {
+	struct nl_sock *sock, *events;
+	const struct cable *cables;
+	size_t count;
+};
 
 /* With room for two VLAN tags. */
 static inline uint32_t largest_frame(const struct cable *cable)
@@ -28,11 +46,15 @@ int plumb_shape(struct nl_sock *sock, int index, const struct cable *cable);
 /* Returns the descriptor of a new tap that gives finished frames, no larger than the MTU. */
 int plumb_tap(struct nl_sock *sock, int *index);
 
-/* Carries frames from one tap to another, with the cable's rate, delay and loss. */
-int relay_start(struct event_base *base, const struct cable *cable, int from, int to);
+void relay_init(struct relay *relay, const struct cable *cable, int from, int to);
+/* Both return how many frames they have moved. */
+int relay_receive(struct relay *relay, uint64_t now);
+int relay_deliver(struct relay *relay, uint64_t now);
+/* UINT64_MAX if it holds no frame. */
+uint64_t relay_next_due(const struct relay *relay);
 
-/* Has each cable's ends lose and regain their carrier together. Keeps the pointers. */
-int carrier_watch(struct event_base *base, struct nl_sock *sock, const struct cable *cables,
-		  size_t count);
+/* Fills in `events`. Returns a descriptor that is readable when carrier_update() has work. */
+int carrier_watch(struct carrier *carrier);
+void carrier_update(struct carrier *carrier);
 
 #endif
