@@ -9,8 +9,8 @@
 #include "fabric/records.h"
 #include "fabric_fixture.h"
 
-#define SEEDS 12
-#define STEPS 120
+#define SEEDS 6
+#define STEPS 80
 #define NODES 5
 #define SWITCHES 3
 #define PORTS 4

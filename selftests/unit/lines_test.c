@@ -89,9 +89,9 @@ static void wide_encodings_are_read(void **state)
 
 static void what_is_not_text_is_refused_with_its_line(void **state)
 {
-	assert_refused(BYTES("ok\r\ncaf\xe9\n"), 2, "save the file as UTF-8");
+	assert_refused(BYTES("ok\r\ncaf\xe9\n"), 2, "\"caf\\xe9\" is in another encoding");
 	assert_refused(BYTES("ok\n\nx\0y"), 3, "NUL byte");
-	assert_refused(BYTES("ok\nx\033[2J"), 2, "control character");
+	assert_refused(BYTES("ok\nx\033[2J"), 2, "\"x\\x1b\" has a control character");
 	assert_refused(BYTES("\xff\xfex\0\n\0y"), 2, "not valid UTF-16LE");
 }
 

@@ -165,6 +165,16 @@ static int fail(struct scanner *scanner, const char *cause, const char *word)
 	return error_set(scanner->err, WEFT_BAD_INPUT, "%s \"%.80s\"", cause, word);
 }
 
+static int fail_on_byte(struct scanner *scanner, const char *word)
+{
+	unsigned char byte = *scanner->at;
+
+	scanner->err->line = scanner->number;
+	return error_set(scanner->err, WEFT_BAD_INPUT, "\"%.80s\\x%02x\" %s", word, byte,
+			 byte & 0x80 ? "is in another encoding; save the file as UTF-8" :
+				       "has a control character");
+}
+
 /* A backslash with no line after it stays, for the file may have been cut short. */
 static bool skip_continuation(struct scanner *scanner)
 {
@@ -193,11 +203,8 @@ static int scan_word(struct scanner *scanner)
 			continue;
 		if (at_line_end(scanner->at))
 			return fail(scanner, "the closing quote is missing after", word);
-		if (!length && *scanner->at & 0x80)
-			return fail(scanner, "save the file as UTF-8: another encoding follows",
-				    word);
 		if (!length)
-			return fail(scanner, "a control character follows", word);
+			return fail_on_byte(scanner, word);
 		scanner->out = mempcpy(scanner->out, scanner->at, length);
 		scanner->at += length;
 	}
