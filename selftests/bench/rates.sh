@@ -1,0 +1,125 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0 OR MIT
+# How closely ports keep to their rates. The links are too wide to matter.
+#
+#	h1 --- e1 --- c --- e2 --- h2
+#	h4 ----'      '---- e3 --- h3
+
+# shellcheck source=lib.sh
+source "$(dirname "$0")/lib.sh"
+
+WINDOW=${BENCH_SECONDS:-4}
+WIDE=10000
+MBITS=(5 20 100 500 2000)
+
+star() {
+	local n
+
+	echo "node c"
+	for n in 1 2 3; do
+		echo "node e$n"
+		echo "link e$n c rate 100gbit"
+	done
+	for n in 1 2 3 4; do
+		echo "host h$n node e$((n == 4 ? 1 : n)) address 192.0.2.$n/24"
+	done
+}
+
+# ports MBIT...: a fresh lab in which h1, h2 and so on have those rates.
+ports() {
+	local mbit n=0
+
+	bench_lab_up < <(
+		star
+		echo "switch add blue"
+		for mbit; do
+			((++n))
+			echo "port add blue/$n node e$((n == 4 ? 1 : n)) dev h$n rate ${mbit}mbit"
+		done
+	)
+	for ((n = 2; n <= $#; n++)); do
+		must ping_from "h$n" 192.0.2.1
+	done
+}
+
+# udp_into_h1 HOST:MBIT...: prints the Mbit/s that arrive, or says that a sender fell short.
+udp_into_h1() (
+	local offer sent stream=0
+
+	frames_start sink h1 recv omit 0.5 seconds "$(calc "$WINDOW / 2 + 0.6")"
+	for offer; do
+		spawn_on "${offer%:*}" "$FRAMES" send udp size 1514 dst "$(mac_of h1)" seconds 600 \
+			rate "${offer#*:}mbit" stream $((++stream)) >"$SCRATCH/$offer.out"
+		echo "$SPAWNED" >"$SCRATCH/$offer.pid"
+	done
+	frames_wait sink
+	for offer; do
+		frames_stop "$offer"
+		sent=$(frames_result "$offer" .mbit)
+		number_is "$sent" ". >= 0.9 * ${offer#*:}" || die "offered only $sent of $offer"
+	done
+	frames_result sink .mbit
+)
+
+# overload WHAT HOST MBIT
+overload() {
+	between "$1, % of rate" "$(percent "$(udp_into_h1 "$2:$(calc "$3 * 1.25")")" "$3")" 98 102
+}
+
+# tcp_into_h1 WHAT HOST MBIT
+tcp_into_h1() {
+	local congestion mbit
+
+	for congestion in $(congestion_controls); do
+		mbit=$(steady_tcp "$2" h1 192.0.2.1 "$congestion" "$WINDOW")
+		at_least "$1, $congestion, % of rate" "$(percent "$mbit" "$3")" 93
+	done
+}
+
+# One burst of 64 KB is a tenth of a second at 5mbit, so the lowest rate is watched for longer.
+port_rate() {
+	(($1 > 5)) || WINDOW=$(calc "$WINDOW * 3")
+	ports "$1" "$1"
+	tcp_into_h1 "${1}mbit TCP" h2 "$1"
+	overload "${1}mbit UDP overload" h2 "$1"
+}
+
+# one_limit WHAT HOST MBIT...: one of the two ports has 100mbit, and the other is wide.
+one_limit() {
+	ports "${@:3}"
+	tcp_into_h1 "$1: TCP" "$2" 100
+	overload "$1: UDP overload" "$2" 100
+}
+
+many_to_one_tcp() {
+	local host
+
+	ports 100 100 100 100
+	for host in h2 h3 h4; do
+		tcp_start "$host" h1 192.0.2.1 "$1"
+	done
+	sleep 1
+	at_least "TCP from three nodes into 100mbit, $1, % of rate" "$(goodput h1 "$WINDOW")" 93
+}
+
+# two_senders MBIT MBIT EXPECTED
+two_senders() {
+	ports 270 270 270
+	between "UDP of $1 + $2 on 270mbit ports, Mbit/s" "$(udp_into_h1 "h2:$1" "h3:$2")" \
+		"$(rounded "$(calc "$3 * 0.98")")" "$(rounded "$(calc "$3 * 1.02")")"
+}
+
+heading "Rates"
+require_root
+need_scratch
+for mbit in "${MBITS[@]}"; do
+	part port_rate "$mbit"
+done
+part one_limit "Out 100mbit alone" h2 100 "$WIDE"
+part one_limit "In 100mbit, same node" h4 "$WIDE" "$WIDE" "$WIDE" 100
+for congestion in $(congestion_controls); do
+	part many_to_one_tcp "$congestion"
+done
+part two_senders 100 110 210
+part two_senders 120 200 270
+part two_senders 280 350 270

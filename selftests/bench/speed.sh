@@ -1,0 +1,102 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0 OR MIT
+# The datapath's speed on each hook, against bridge + VXLAN on the same chain. All three are up at
+# once and take turns, so that a change in the machine's mood reaches them alike.
+#
+#	h1 --- e1 --- c --- e2 --- h2
+
+# shellcheck source=lib.sh
+source "$(dirname "$0")/lib.sh"
+# shellcheck source=peer.sh
+source "$(dirname "$0")/peer.sh"
+
+ROUNDS=5
+WINDOW=${BENCH_SECONDS:-1.5}
+PINGS=5000
+HOOKS=(tc xdp)
+# The first and last of those that we may use.
+read -r SENDER_CPU RECEIVER_CPU < <(taskset -cp $$ | grep -o '[0-9,-]*$' |
+	awk -F '[,-]' '{ print $1, $NF }')
+declare -A LABS
+
+peer_chain() {
+	peer_up 2
+	peer_switch 1 e1 e2
+	peer_host h1 e1 1 192.0.2.1/24
+	peer_host h2 e2 1 192.0.2.2/24
+}
+
+weft_chain() {
+	lab_up hook "$1" <<-EOF
+		node e1
+		node c
+		node e2
+		link e1 c rate 200gbit
+		link c e2 rate 200gbit
+		host h1 node e1 address 192.0.2.1/24
+		host h2 node e2 address 192.0.2.2/24
+		switch add blue
+		port add blue/1 node e1 dev h1 rate 100gbit
+		port add blue/2 node e2 dev h2 rate 100gbit
+	EOF
+}
+
+tcp_gbit() (
+	tcp_start h1 h2 192.0.2.2 cubic --affinity "$SENDER_CPU,$RECEIVER_CPU"
+	sleep 0.3
+	ratio "$(goodput h2 "$WINDOW")" 1000
+)
+
+# Counted as they enter h2's IP stack, which adds less work to the sender's CPU than a socket.
+small_kpps() (
+	spawn_on h1 taskset -c "$SENDER_CPU" "$FRAMES" send udp size 64 dst "$(mac_of h2)" \
+		seconds 600 >/dev/null
+	sleep 0.1
+	ratio "$(per_second "$WINDOW" counter h2 IpInReceives)" 1000
+)
+
+# ping prints whole microseconds. The mean of the middle half is finer, and ignores outliers.
+round_trip_us() {
+	on h1 timeout 30 taskset -c "$SENDER_CPU" ping -n -i 0 -c "$PINGS" 192.0.2.2 |
+		sed -n 's/.* time=\([0-9.]*\) ms/\1/p' |
+		jq -s 'sort | .[length / 4 | floor:length * 3 / 4 | floor] | add / length * 1000'
+}
+
+# compare WHAT UNIT MEASURE at_least|at_most RATIO
+compare() {
+	local -A seen ratios
+	local round datapath hook peer value
+
+	for ((round = 0; round < ROUNDS; round++)); do
+		for datapath in peer "${HOOKS[@]}"; do
+			value=$(LAB=${LABS[$datapath]} "$3")
+			[[ $datapath != peer ]] || peer=$value
+			seen[$datapath]+=" ${value:-none}"
+			value=$(ratio "$value" "$peer")
+			ratios[$datapath]+=" ${value:-none}"
+		done
+	done
+	# shellcheck disable=SC2086 # lists of numbers
+	{
+		figure "$1, bridge + VXLAN, $2" "$(median ${seen[peer]})"
+		for hook in "${HOOKS[@]}"; do
+			figure "$1, $hook, $2" "$(median ${seen[$hook]})"
+			"$4" "$1, $hook over bridge + VXLAN" "$(median ${ratios[$hook]})" "$5"
+		done
+	}
+}
+
+heading "Speed (medians of $ROUNDS rounds)"
+require_root
+for datapath in peer "${HOOKS[@]}"; do
+	if [[ $datapath == peer ]]; then
+		peer_chain
+	else
+		weft_chain "$datapath"
+	fi
+	must ping_from h1 192.0.2.2
+	LABS[$datapath]=$LAB
+done
+part compare "One TCP stream" Gbit/s tcp_gbit at_least 1.0
+part compare "64-byte frames" kpps small_kpps at_least 1.4
+part compare "Round trip" us round_trip_us at_most 0.9
