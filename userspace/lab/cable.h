@@ -15,6 +15,7 @@ struct cable {
 	uint64_t delay_ns;
 	uint32_t loss; /* per million */
 	uint32_t mtu;
+	uint32_t xdp; /* 1 if the nodes receive with XDP */
 };
 
 void cable_write(FILE *file, const struct cable *cable);

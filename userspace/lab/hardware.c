@@ -153,6 +153,7 @@ static int make_cable(struct builder *builder, const struct topology_link *link,
 		.delay_ns = link->delay_ns,
 		.loss = link->loss,
 		.mtu = link->mtu,
+		.xdp = builder->site->state.summary.hook == WEFT_HOOK_XDP,
 	};
 	int ret = builder->cables ? 0 : make_middle(builder);
 

@@ -95,6 +95,9 @@ static void join_in_kernel(struct wire *wire, const struct cable *cable)
 
 	for (int i = 0; i < 2; i++) {
 		must(plumb_receive(cable->end[i], cpu), "set up a veth's receive queue");
+		/* An XDP redirect forgets that a checksum was still to be filled in. */
+		if (cable->xdp)
+			must(plumb_finish_frames(cable->end[i]), "turn off checksum offload");
 		must(plumb_shape(wire->sock, cable->end[i], cable), "add a tbf qdisc");
 		must(plumb_redirect(wire->sock, cable->end[!i], cable->end[i]),
 		     "add a u32 filter with mirred");

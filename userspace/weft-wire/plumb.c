@@ -85,6 +85,14 @@ int plumb_receive(int index, int cpu)
 	return interface_ioctl(index, SIOCETHTOOL, &request) ?: steer(request.ifr_name, cpu);
 }
 
+int plumb_finish_frames(int index)
+{
+	struct ethtool_value offload = { .cmd = ETHTOOL_STXCSUM, .data = 0 };
+	struct ifreq request = { .ifr_data = (void *)&offload };
+
+	return interface_ioctl(index, SIOCETHTOOL, &request);
+}
+
 /* libnl cannot give a TBF a 64-bit rate, so the caller brings the options ready made. */
 static int add_qdisc(struct nl_sock *sock, int index, uint32_t parent, const char *kind,
 		     const struct nl_msg *options)

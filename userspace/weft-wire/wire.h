@@ -39,6 +39,8 @@ static inline uint32_t largest_frame(const struct cable *cable)
 
 /* Has all that an interface receives, XDP's redirects too, handled in order on one CPU. */
 int plumb_receive(int index, int cpu);
+/* Has an interface fill in checksums, and so cut up bursts, as a real one would. */
+int plumb_finish_frames(int index);
 /* Sends all that one interface receives out of another. */
 int plumb_redirect(struct nl_sock *sock, int from, int to);
 /* Holds what leaves an interface to the cable's rate. */
