@@ -239,6 +239,19 @@ static void a_new_run_lets_the_old_one_go(void **state)
 	assert_back("cd");
 }
 
+static void a_restart_that_looks_like_the_same_run_heals(void **state)
+{
+	give('x', .seq = 5000, .turn.seq = 5000);
+	for (__u32 seq = 0; seq < 11; seq++) {
+		give('x', .seq = seq, .turn.seq = seq);
+		pass_time(RESEQ_IDLE_NS / 10);
+	}
+	take_names();
+	give('b', .seq = 12, .turn.seq = 11);
+	give('a', .seq = 11, .turn.seq = 11);
+	assert_back("ab");
+}
+
 static void a_switch_over_its_budget_pays_alone(void **state)
 {
 	give('x', .vni = 2, .seq = 1, .budget = 2 * LENGTH);
@@ -328,6 +341,7 @@ int main(void)
 		test(a_burst_still_arriving_is_not_proved_lost),
 		test(new_paths_prove_nothing_about_the_old),
 		test(a_new_run_lets_the_old_one_go),
+		test(a_restart_that_looks_like_the_same_run_heals),
 		test(a_switch_over_its_budget_pays_alone),
 		test(malformed_frames_go_straight_back),
 		test(without_memory_frames_go_straight_back),

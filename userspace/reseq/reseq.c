@@ -4,7 +4,7 @@
  *
  *  - hold: a switch's oldest frame has waited as long as it may.
  *  - grace: a flow's proof has stood for long enough.
- *  - idle: a flow has had no frame for a while, and is freed.
+ *  - idle: a flow has had no frame in time for a while, and is freed.
  */
 #include <asm/byteorder.h>
 
@@ -219,6 +219,14 @@ static void turn_away(struct reseq *reseq, struct reseq_frame *frame, __u64 *cou
 	reseq->host->hand_back(reseq, frame);
 }
 
+static void keep_alive(struct reseq *reseq, struct reseq_flow *flow, __u64 now)
+{
+	flow->last_arrival = now;
+	reseq_link_remove(&flow->by_idleness);
+	reseq_link_append(&reseq->flows, &flow->by_idleness);
+	wake_by(reseq, idle_deadline(flow));
+}
+
 static void resequence(struct reseq *reseq, struct reseq_flow *flow, struct reseq_frame *frame)
 {
 	if (lead_of(flow, frame) >= 0)
@@ -251,10 +259,9 @@ void reseq_receive(struct reseq *reseq, struct reseq_frame *frame, const void *d
 			return turn_away(reseq, frame, &reseq->stats.late);
 		start_run(reseq, flow, &arrival.hold, now);
 	}
-	flow->last_arrival = now;
-	reseq_link_remove(&flow->by_idleness);
-	reseq_link_append(&reseq->flows, &flow->by_idleness);
-	wake_by(reseq, idle_deadline(flow));
+	/* Late frames keep no flow alive: the datapath may have made it anew with the same run. */
+	if (lead_of(flow, frame) >= 0 || reseq_link_alone(&flow->by_idleness))
+		keep_alive(reseq, flow, now);
 
 	catch_up(reseq, flow, &arrival.hold);
 	resequence(reseq, flow, frame);
