@@ -54,6 +54,20 @@ static void one_port_is_told_what_is_left_for_it(void **state)
 		       "a/2 would fit with in 91mbit");
 }
 
+/* Every other port stays as it is, however far beyond all reason the request. */
+static void one_port_of_many_is_told_too(void **state)
+{
+	char lab[1024] = "node hub\n", before[2048] = "switch add a\n";
+
+	for (unsigned int i = 1; i <= 10; i++) {
+		sprintf(strchr(lab, '\0'), "node e%u\nlink e%u hub rate 100mbit\n", i, i);
+		sprintf(strchr(before, '\0'), "port add a/%u node e%u dev x rate 12mbit\n", i, i);
+	}
+	assert_refusal(lab, before, "port set a/1 rate 1tbit", "a/1 would fit with rate 91mbit");
+	assert_refusal(lab, before, "port add a/11 node e1 dev y rate 1tbit",
+		       "a/11 would fit with rate 79mbit");
+}
+
 static void a_full_link_has_no_rate_to_offer(void **state)
 {
 	assert_refusal(FIXTURE_ONE_LINK, SWITCH("b", "91mbit"), SWITCH("a", "1kbit"),
@@ -93,6 +107,7 @@ int main(void)
 		cmocka_unit_test(a_new_switch_is_told_one_rate_for_all),
 		cmocka_unit_test(unequal_ports_are_each_told_theirs),
 		cmocka_unit_test(one_port_is_told_what_is_left_for_it),
+		cmocka_unit_test(one_port_of_many_is_told_too),
 		cmocka_unit_test(a_full_link_has_no_rate_to_offer),
 		cmocka_unit_test(nodes_apart_are_named),
 		cmocka_unit_test(paths_have_a_limit_of_hops),

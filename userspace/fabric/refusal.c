@@ -10,10 +10,11 @@
 #include "base/units.h"
 #include "base/util.h"
 
-/* Each trial may solve a linear program, which grows fast with the switch's nodes. */
-#define SMALL_SWITCH_NODES 8
-#define SMALL_SWITCH_TRIALS 24
-#define LARGE_SWITCH_TRIALS 6
+/* Each trial may solve a linear program, with a variable for each pair of nodes and each link. */
+#define TRIAL_BUDGET 40000
+#define LEAST_TRIALS 7
+#define MOST_TRIALS 24
+#define COSTLY_PRECISION 50 /* one part in this many */
 #define SCALE_TRIALS 4
 /* The engine's scale is a hair low, which would turn a round 91mbit into 90.99mbit. */
 #define SCALE_SLACK 1.00002
@@ -23,6 +24,12 @@ struct advice {
 	const struct routing *routing;
 	struct port *ports; /* the switch's, with the rates on trial */
 	struct error *err;
+};
+
+/* A cap on a port that did not fit, and the engine's scale for it. */
+struct refused {
+	uint64_t cap;
+	double scale;
 };
 
 __attribute__((format(printf, 2, 3))) static void say(struct advice *advice, const char *format,
@@ -82,47 +89,89 @@ static void cap_port(struct port *port, const struct port *wanted, const struct 
 	port->out = asked->out ? MIN(wanted->out, cap) : wanted->out;
 }
 
-static int count_trials(const struct vswitch *sw)
+static int count_trials(const struct routing *routing)
 {
-	struct routing_hoses hoses = routing_hoses(sw->ports, sw->port_count);
+	struct routing_hoses hoses = routing_hoses(routing->sw->ports, routing->sw->port_count);
+	size_t size = hoses.count * hoses.count * routing->graph->link_count;
 
 	free(hoses.of);
-	return hoses.count <= SMALL_SWITCH_NODES ? SMALL_SWITCH_TRIALS : LARGE_SWITCH_TRIALS;
+	return MIN(MAX(TRIAL_BUDGET / size, LEAST_TRIALS), MOST_TRIALS);
 }
 
-/*
- * Bisects for the highest cap on one port. Lowering one port helps no more than lowering all, so
- * each refusal's scale bounds the cap from above, and that bound is often the answer.
- */
+/* Beyond what the ports of other nodes can take or give, a higher rate loads no link more. */
+static uint64_t effective_rate(const struct vswitch *sw, const struct port *port,
+			       const struct asked_port *asked)
+{
+	uint64_t in = 0, out = 0;
+
+	for (size_t i = 0; i < sw->port_count; i++) {
+		if (sw->ports[i].node == port->node)
+			continue;
+		in += sw->ports[i].in;
+		out += sw->ports[i].out;
+	}
+	return MAX(asked->in ? MIN(port->in, out) : 0, asked->out ? MIN(port->out, in) : 0);
+}
+
+/* Lowering one port helps no more than lowering all, so a refusal's scale bounds the cap. */
+static uint64_t highest_cap(struct refused refused)
+{
+	return scale_rate(refused.cap - 1, refused.scale * SCALE_SLACK);
+}
+
+/* Where the line through two refusals has the bottleneck just full; 0 if nowhere. */
+static uint64_t extrapolate(struct refused earlier, struct refused later)
+{
+	double slope, cap;
+
+	if (later.scale <= earlier.scale || earlier.scale <= 0)
+		return 0;
+	slope = (1 / earlier.scale - 1 / later.scale) / (double)(earlier.cap - later.cap);
+	cap = (double)later.cap - (1 / later.scale / SCALE_SLACK - 1) / slope;
+	return cap > 0 ? round_rate((uint64_t)MIN(cap, (double)later.cap)) : 0;
+}
+
+/* The highest cap on one port that was seen to fit, or 0. Bisects where guessing fails. */
+static uint64_t search_cap(struct advice *advice, const struct port *wanted,
+			   const struct asked_port *asked, double scale)
+{
+	const struct vswitch *sw = advice->routing->sw;
+	struct refused last = { effective_rate(sw, wanted, asked), scale };
+	uint64_t low = 0, high = highest_cap(last), guess = high;
+	int left = count_trials(advice->routing);
+	bool costly = left == LEAST_TRIALS;
+
+	for (; left && low + (costly ? low / COSTLY_PRECISION : 0) < high; left--) {
+		uint64_t middle = round_rate(low ? (low + high) / 2 : high / 4);
+		struct refused next = { MIN(guess, high), 0 };
+
+		if (next.cap <= low)
+			next.cap = middle > low ? middle : high;
+		next.cap = MAX(next.cap, WEFT_MIN_RATE);
+		cap_port(&advice->ports[wanted - sw->ports], wanted, asked, next.cap);
+		if (fits(advice, &next.scale)) {
+			low = next.cap;
+			continue;
+		}
+		high = next.cap > WEFT_MIN_RATE ? highest_cap(next) : 0;
+		guess = extrapolate(last, next);
+		last = next;
+	}
+	return low;
+}
+
 static bool advise_port(struct advice *advice, const struct asked_port *asked, double scale)
 {
 	const struct vswitch *sw = advice->routing->sw;
 	const struct port *wanted = vswitch_find_port(sw, asked->number);
-	uint64_t low = 0, high;
-	struct port *port;
+	uint64_t cap = wanted ? search_cap(advice, wanted, asked, scale) : 0;
+	struct port port;
 
-	if (!wanted)
+	if (!cap)
 		return false;
-	port = &advice->ports[wanted - sw->ports];
-	high = scale_rate(MAX(asked->in ? wanted->in : 0, asked->out ? wanted->out : 0),
-			  scale * SCALE_SLACK);
-	for (int trial = 0, trials = count_trials(sw); trial < trials && low < high; trial++) {
-		uint64_t middle = round_rate((low + high) / 2);
-		uint64_t cap = trial < 2 || middle <= low ? high : middle;
-
-		if (cap < WEFT_MIN_RATE)
-			break;
-		cap_port(port, wanted, asked, cap);
-		if (fits(advice, &scale))
-			low = cap;
-		else
-			high = scale_rate(cap - 1, scale * SCALE_SLACK);
-	}
-	if (!low)
-		return false;
-	cap_port(port, wanted, asked, low);
-	say(advice, "; %s/%u would fit with", sw->name, port->number);
-	say_rates(advice, port, asked->in, asked->out);
+	cap_port(&port, wanted, asked, cap);
+	say(advice, "; %s/%u would fit with", sw->name, wanted->number);
+	say_rates(advice, &port, asked->in, asked->out);
 	return true;
 }
 
