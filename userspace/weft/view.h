@@ -9,8 +9,8 @@
 #define VIEW_SORT_KEYS 3
 
 struct column {
-	enum weft_attr attr;
 	const char *lead; /* as in print.h */
+	enum weft_attr attr;
 	bool detail; /* in text, only with -d */
 	bool always; /* shown as not known if the row lacks it */
 };
