@@ -18,7 +18,8 @@
 	X(MISROUTED, "misrouted") /* at the end of its route, on a node that expects nothing */ \
 	X(LATE, "late") /* came after its turn was given up */                                  \
 	X(NO_MEMORY, "no_memory") /* the kernel could not resize, copy or queue it */           \
-	X(RESEQUENCER_FULL, "resequencer_full") /* the resequencer fell behind */
+	X(RESEQUENCER_FULL, "resequencer_full") /* the resequencer fell behind */               \
+	X(LINK_LOCAL, "link_local") /* for a group address that no bridge relays */
 
 enum weft_drop {
 	WEFT_DROP_NONE,

@@ -25,6 +25,7 @@
 #define WEFT_MIN_RATE 1000ULL /* bit/s */
 #define WEFT_MAX_RATE 100000000000000ULL
 #define WEFT_MIN_LINK_MTU 1280
+#define WEFT_MAX_PORT_MTU 15000 /* BPF cannot add a header to a frame of 16 KB */
 #define WEFT_DEFAULT_AGEING 300 /* seconds; 0 means never */
 #define WEFT_MAX_AGEING 1000000
 

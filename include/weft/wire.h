@@ -78,6 +78,19 @@ struct weft_header {
 
 _Static_assert(sizeof(struct weft_header) == 60, "the header has no padding");
 
+/* What belongs in a header whose checksum is 0; so 0 for one whose checksum is right. */
+static inline __sum16 weft_ip_checksum(const struct iphdr *ip)
+{
+	__u16 words[sizeof(*ip) / 2];
+	__u32 sum = 0;
+
+	__builtin_memcpy(words, ip, sizeof(words));
+	for (unsigned int i = 0; i < sizeof(words) / sizeof(*words); i++)
+		sum += words[i];
+	sum = (sum & 0xffff) + (sum >> 16);
+	return ~(sum + (sum >> 16));
+}
+
 /* A label names one of a node's links. Three go in a 32-bit word, the first lowest. */
 #define WEFT_LABEL_BITS 10
 #define WEFT_LABELS_PER_WORD 3

@@ -1,0 +1,119 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+/* The entry points. docs/design.md follows a frame through them. */
+#include "ingress.h"
+#include "link.h"
+
+char LICENSE[] SEC("license") = "Dual MIT/GPL";
+
+SEC("tc")
+int weft_port_tc(struct __sk_buff *skb)
+{
+	struct frame frame;
+
+	return frame_init(&frame, skb, false) ? port_receive(&frame) : TC_ACT_SHOT;
+}
+
+SEC("xdp.frags")
+int weft_port_xdp(struct xdp_md *xdp)
+{
+	struct frame frame;
+
+	return can_leave_note(xdp) && frame_init(&frame, xdp, true) ? port_receive(&frame) :
+								      XDP_PASS;
+}
+
+SEC("tc")
+int weft_link_tc(struct __sk_buff *skb)
+{
+	struct frame frame;
+
+	return frame_init(&frame, skb, false) ? link_receive(&frame) : TC_ACT_SHOT;
+}
+
+SEC("xdp.frags")
+int weft_link_xdp(struct xdp_md *xdp)
+{
+	struct frame frame;
+
+	return can_leave_note(xdp) && frame_init(&frame, xdp, true) ? link_receive(&frame) :
+								      XDP_PASS;
+}
+
+/* After the queue or the cut. The meter says whose frame it is, and where it was going. */
+SEC("tc")
+int weft_resume(struct __sk_buff *skb)
+{
+	struct note note = detour_end(skb);
+	struct weft_meter *meter = meter_at(note.meter);
+	const struct weft_exit *exit;
+	const struct weft_port *port;
+	struct weft_key key;
+	struct frame frame;
+
+	if (!frame_init(&frame, skb, false) || !meter || note.stage == STAGE_NONE)
+		return TC_ACT_SHOT;
+	if (note.stage == STAGE_WAIT)
+		meter_leave(&frame, meter, &note);
+	else if (note.stage == STAGE_CUT)
+		progress_leave(&meter->cut, note.position);
+
+	key = meter->key;
+	if (key.kind == WEFT_KIND_PORT_IN)
+		key.kind = WEFT_KIND_PORT_OUT;
+	exit = bpf_map_lookup_elem(&exits, &key);
+	if ((!exit || !exit->ifindex) && key.kind == WEFT_KIND_LINK)
+		return link_drop_leaving(&frame, key.id, WEFT_DROP_NO_LINK);
+	if (!exit || !exit->ifindex)
+		return frame_drop(&frame, exit ? &key : NULL, WEFT_DROP_NO_PORT);
+	if (meter->key.kind != WEFT_KIND_PORT_IN)
+		return bpf_redirect(exit->ifindex, 0);
+	port = bpf_map_lookup_elem(&ports, &exit->ifindex);
+	if (!port || port->rate.meter != note.meter)
+		return frame_drop(&frame, NULL, WEFT_DROP_NO_PORT);
+	return ingress(&frame, port, note.stage);
+}
+
+/* On a switch's home CPU. */
+SEC("tc")
+int weft_turn(struct __sk_buff *skb)
+{
+	struct note note = detour_end(skb);
+	struct arrival arrival;
+	struct weft_hold stamp;
+	struct frame frame;
+	struct outer outer;
+
+	if (!frame_init(&frame, skb, false) || note.stage == STAGE_NONE)
+		return TC_ACT_SHOT;
+	if (link_parse(&frame, &outer) != LINK_TAGGED)
+		return frame_drop(&frame, NULL, WEFT_DROP_MALFORMED);
+	if (!arrival_init(&arrival, &frame, &outer.header))
+		return frame_drop(&frame, NULL, WEFT_DROP_MISROUTED);
+	__builtin_memcpy(&stamp, &outer.eth, sizeof(stamp));
+	return egress_in_turn(&frame, &arrival, note.stage == STAGE_RESEQUENCED ? &stamp : NULL);
+}
+
+/* What the resequencer hands back. */
+SEC("tc")
+int weft_return(struct __sk_buff *skb)
+{
+	struct frame frame;
+	__be32 vni;
+
+	if (!frame_init(&frame, skb, false))
+		return TC_ACT_SHOT;
+	if (frame_load(&frame, ETH_HLEN + offsetof(struct weft_header, geneve.vni), &vni,
+		       sizeof(vni)))
+		return frame_drop(&frame, NULL, WEFT_DROP_MALFORMED);
+	return steer(&frame, STAGE_RESEQUENCED, bpf_ntohl(vni) >> 8);
+}
+
+SEC("tc")
+int weft_copy(struct __sk_buff *skb)
+{
+	struct frame frame;
+
+	if (!frame_init(&frame, skb, false) || detour_end(skb).stage != STAGE_COPY)
+		return TC_ACT_SHOT;
+	return flood_send_copy(&frame);
+}

@@ -1,0 +1,119 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* From a port into its switch: check, cut, meter, learn, look up. */
+#ifndef BPF_INGRESS_H
+#define BPF_INGRESS_H
+
+#include "flood.h"
+#include "learning.h"
+
+#define MOST_SEGMENTS 255 /* that a tag can count */
+
+/* The helper leaves a checksum alone while it is still to be filled in; that is the only sign. */
+static __always_inline bool lacks_checksum(struct __sk_buff *skb)
+{
+	__u16 before, after;
+
+	if (bpf_skb_load_bytes(skb, 0, &before, sizeof(before)) ||
+	    bpf_l4_csum_replace(skb, 0, 0, 0x5555, sizeof(before)) ||
+	    bpf_skb_load_bytes(skb, 0, &after, sizeof(after)))
+		return true;
+	bpf_skb_store_bytes(skb, 0, &before, sizeof(before), 0);
+	return before == after;
+}
+
+static __always_inline bool xdp_needs_twin(const struct frame *frame, const struct weft_port *port)
+{
+	__u32 at = 0;
+	__u8 protocol = port->flags & WEFT_PORT_VIRTUAL ? frame_skip_ip(frame, &at) : 0;
+
+	return protocol == IPPROTO_TCP || protocol == IPPROTO_UDP;
+}
+
+/* Whether the frame cannot go on with what is left to offloads, or from XDP at all. */
+static __always_inline bool needs_cut(const struct frame *frame, const struct weft_port *port,
+				      const struct weft_address *to)
+{
+	bool stays = to && to->node == frame->settings->node;
+
+	if (frame->is_xdp)
+		return !to || xdp_needs_twin(frame, port);
+	if (frame_is_burst(frame)) {
+		if (!to || frame->bytes > port->longest_burst || frame->bytes > to->longest_burst)
+			return true;
+		return !stays && (port->flags & WEFT_PORT_NO_OFFLOAD ||
+				  frame->segments > MOST_SEGMENTS || !tag_can_offload(frame));
+	}
+	if (stays || !(port->flags & (WEFT_PORT_NO_OFFLOAD | WEFT_PORT_HARDWARE_LINKS)))
+		return false;
+	return (port->flags & WEFT_PORT_NO_OFFLOAD || !tag_can_offload(frame)) &&
+	       lacks_checksum(frame->skb);
+}
+
+static __always_inline int forward(struct frame *frame, const struct weft_key *from,
+				   const struct weft_address *to)
+{
+	struct weft_key out = { from->vni, WEFT_KIND_PORT_OUT, 0 };
+
+	if (!to)
+		return flood(frame, from->vni, from->id);
+	if (to->node != frame->settings->node)
+		return split(frame, from, to->node, to->port);
+	if (to->port == from->id)
+		return frame_drop(frame, from, WEFT_DROP_SAME_PORT);
+	out.id = to->port;
+	return port_send(frame, &out, bpf_map_lookup_elem(&exits, &out));
+}
+
+/* `after` is the detour that the frame comes from, if any. */
+static __always_inline int ingress(struct frame *frame, const struct weft_port *port,
+				   enum stage after)
+{
+	struct weft_meter *meter = meter_at(port->rate.meter);
+	struct note note = { .meter = port->rate.meter };
+	bool measured = frame_measure(frame, 0);
+	const struct weft_address *to;
+	struct ethhdr eth __attribute__((aligned(4)));
+
+	if (!meter || frame_load(frame, 0, &eth, sizeof(eth)))
+		return frame_drop(frame, &port->key, WEFT_DROP_MALFORMED);
+	if (after == STAGE_NONE && !is_valid_source(eth.h_source))
+		return frame_drop(frame, &port->key, WEFT_DROP_BAD_SOURCE);
+	if (after == STAGE_NONE && is_link_local(eth.h_dest))
+		return frame_drop(frame, &port->key, WEFT_DROP_LINK_LOCAL);
+	to = address_find(port->key.vni, eth.h_dest);
+
+	/* While frames are being cut, those behind them go the same way. */
+	if (after == STAGE_NONE &&
+	    (!measured || progress_pending(&meter->cut) || needs_cut(frame, port, to))) {
+		note.stage = STAGE_CUT;
+		note.position = progress_enter(&meter->cut, 1);
+	} else if (after == STAGE_NONE || after == STAGE_CUT) {
+		if (!frame_fits(frame, port->mtu))
+			return frame_drop(frame, &port->key, WEFT_DROP_TOO_BIG);
+		if (!meter_admit(frame, &port->rate, frame->bytes, &note))
+			return frame_drop(frame, &port->key, WEFT_DROP_IN_RATE);
+		learn(frame, port, eth.h_source);
+	} else if (after == STAGE_WAIT && needs_cut(frame, port, to)) {
+		/* Its destination has moved while it waited. */
+		note.stage = STAGE_CUT_METERED;
+	}
+	return note.stage == STAGE_NONE ? forward(frame, &port->key, to) : detour(frame, &note);
+}
+
+static __always_inline int port_receive(struct frame *frame)
+{
+	__u32 ifindex = frame_ifindex(frame);
+	const struct weft_port *port = bpf_map_lookup_elem(&ports, &ifindex);
+
+	if (!port)
+		return frame_drop(frame, NULL, WEFT_DROP_NO_PORT);
+	if (!frame->is_xdp && port->flags & WEFT_PORT_XDP) {
+		struct note note = note_from_xdp(frame->skb);
+
+		if (note.stage != STAGE_NONE)
+			return detour(frame, &note);
+	}
+	return ingress(frame, port, STAGE_NONE);
+}
+
+#endif

@@ -1,0 +1,75 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* Every map. A new weftd finds them again by name. */
+#ifndef BPF_MAPS_H
+#define BPF_MAPS_H
+
+#include <stdbool.h>
+
+#include <weft/maps.h>
+
+#include <bpf/bpf_endian.h>
+#include <bpf/bpf_helpers.h>
+
+#define HASH(name, key_type, value_type, size)        \
+	struct {                                      \
+		__uint(type, BPF_MAP_TYPE_HASH);      \
+		__uint(map_flags, BPF_F_NO_PREALLOC); \
+		__uint(max_entries, size);            \
+		__type(key, key_type);                \
+		__type(value, value_type);            \
+	} name SEC(".maps") /* NOLINT(bugprone-macro-parentheses) */
+
+#define ARRAY(name, value_type, size)             \
+	struct {                                  \
+		__uint(type, BPF_MAP_TYPE_ARRAY); \
+		__uint(max_entries, size);        \
+		__type(key, __u32);               \
+		__type(value, value_type);        \
+	} name SEC(".maps") /* NOLINT(bugprone-macro-parentheses) */
+
+#define RING(name, bytes)                           \
+	struct {                                    \
+		__uint(type, BPF_MAP_TYPE_RINGBUF); \
+		__uint(max_entries, bytes);         \
+	} name SEC(".maps") /* NOLINT(bugprone-macro-parentheses) */
+
+#define RECENT_SIGHTINGS 1024
+
+struct recent_sighting {
+	struct weft_sighting sighting;
+	__u64 time;
+};
+
+/* Configured by weftd. */
+ARRAY(settings, struct weft_settings, 1);
+HASH(attachments, __u32, struct weft_attachment, WEFT_MAX_NODE_METERS / 2 + WEFT_MAX_NODE_LINKS);
+HASH(ports, __u32, struct weft_port, WEFT_MAX_NODE_METERS / 2);
+HASH(exits, struct weft_key, struct weft_exit, WEFT_MAX_NODE_METERS);
+HASH(switches, __u32, struct weft_switch, WEFT_MAX_SWITCHES);
+HASH(routes, struct weft_key, struct weft_route, WEFT_MAX_NODE_FLOWS);
+HASH(addresses, struct weft_address_key, struct weft_address, WEFT_MAX_NODE_ADDRESSES);
+
+/* Made by weftd, then changed by the datapath. */
+ARRAY(meters, struct weft_meter, WEFT_MAX_NODE_METERS + 1);
+HASH(flows, struct weft_key, struct weft_flow, WEFT_MAX_NODE_FLOWS);
+
+/* The datapath's own. */
+HASH(drops, struct weft_drop_key, __u64, 2 * WEFT_MAX_NODE_METERS);
+ARRAY(recent, struct recent_sighting, RECENT_SIGHTINGS);
+ARRAY(learning_due, __u64, WEFT_MAX_NODE_METERS + 1);
+RING(sightings, 1 << 19);
+RING(greetings, 1 << 16);
+
+#define READ_ONCE(place) (*(const volatile typeof(place) *)&(place))
+
+static __always_inline struct weft_meter *meter_at(__u32 index)
+{
+	return bpf_map_lookup_elem(&meters, &index);
+}
+
+static __always_inline const struct weft_attachment *attachment_at(__u32 ifindex)
+{
+	return bpf_map_lookup_elem(&attachments, &ifindex);
+}
+
+#endif

@@ -1,0 +1,92 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/*
+ * Meters. A frame within the rate goes straight on. Any other waits in an HTB class of the same
+ * rate, or is dropped here if too much waits already: the class itself never drops.
+ */
+#ifndef BPF_METER_H
+#define BPF_METER_H
+
+#include "detour.h"
+
+/* How long a frame that has left the queue may still be on its way on that CPU. */
+#define METER_SETTLE_NS 1000000
+/* A queue that looks full after so long without work has lost its frames. */
+#define METER_STUCK_TICKS (100000000LL << WEFT_TICK_SHIFT)
+
+/* Returns false to drop the frame. Otherwise `note` says whether it has to wait. */
+static __always_inline bool meter_admit(const struct frame *frame, const struct weft_rate *rate,
+					__u32 bytes, struct note *note)
+{
+	struct weft_meter *meter = meter_at(rate->meter);
+	__u64 now = frame->now << WEFT_TICK_SHIFT, due;
+	__u32 waiting, cpu;
+	bool settled;
+	__s64 debt;
+
+	if (!meter)
+		return false;
+	waiting = progress_pending(&meter->queue);
+	due = READ_ONCE(meter->due);
+	debt = (__s64)(due - now);
+	if (waiting >= rate->queue && debt > -METER_STUCK_TICKS)
+		return false;
+
+	if (debt < 0 || debt > (__s64)rate->most_debt)
+		__sync_val_compare_and_swap(&meter->due, due,
+					    debt < 0 ? now : now + rate->most_debt);
+	__sync_fetch_and_add(&meter->due, bytes * rate->cost >> WEFT_COST_SHIFT);
+	__sync_fetch_and_add(&meter->bytes, bytes);
+	__sync_fetch_and_add(&meter->packets, frame->segments);
+
+	/* Order holds only on one CPU, so a queue gives its frames back where they were running. */
+	cpu = bpf_get_smp_processor_id();
+	settled = !waiting && (cpu == meter->cpu ||
+			       (__s64)(frame->now - READ_ONCE(meter->left_at)) > METER_SETTLE_NS);
+	note->stage = STAGE_NONE;
+	if (settled && debt <= (__s64)rate->burst)
+		return true;
+	if (settled)
+		meter->cpu = cpu;
+	note->stage = STAGE_WAIT;
+	note->meter = rate->meter;
+	note->position = progress_enter(&meter->queue,
+					bytes > WEFT_LEAST_CHARGE ? bytes : WEFT_LEAST_CHARGE);
+	note->target = hash_for_cpu(frame, meter->cpu);
+	return true;
+}
+
+static __always_inline void meter_leave(const struct frame *frame, struct weft_meter *meter,
+					const struct note *note)
+{
+	meter->left_at = frame->now;
+	progress_leave(&meter->queue, note->position);
+}
+
+/* Sends a frame that the exit's meter has admitted. */
+static __always_inline int exit_send(struct frame *frame, const struct weft_exit *exit,
+				     struct note *note)
+{
+	if (note->stage == STAGE_NONE) {
+		if (!frame->is_xdp || exit->flags & WEFT_EXIT_XDP)
+			return bpf_redirect(exit->ifindex, 0);
+		*note = (struct note){ .stage = STAGE_SEND, .target = exit->ifindex };
+	}
+	return detour(frame, note);
+}
+
+/* Sends a frame out of a port of this node. */
+static __always_inline int port_send(struct frame *frame, const struct weft_key *port,
+				     const struct weft_exit *exit)
+{
+	struct note note = {};
+
+	if (!exit || !exit->ifindex)
+		return frame_drop(frame, exit ? port : NULL, WEFT_DROP_NO_PORT);
+	if (!frame_fits(frame, exit->mtu))
+		return frame_drop(frame, port, WEFT_DROP_TOO_BIG);
+	if (!meter_admit(frame, &exit->rate, frame->bytes, &note))
+		return frame_drop(frame, port, WEFT_DROP_OUT_RATE);
+	return exit_send(frame, exit, &note);
+}
+
+#endif

@@ -1,0 +1,116 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* Gives a frame for another node its path and its number, and sends it on its first link. */
+#ifndef BPF_SPLITTER_H
+#define BPF_SPLITTER_H
+
+#include "meter.h"
+#include "tag.h"
+
+static __noinline void start_epoch(struct weft_flow *flow, __u32 epoch)
+{
+	bpf_spin_lock(&flow->lock);
+	if (weft_seq_diff(epoch, flow->epoch) > 0) {
+		flow->epoch = epoch;
+		__builtin_memset(flow->paths, 0, sizeof(flow->paths));
+	}
+	bpf_spin_unlock(&flow->lock);
+}
+
+/*
+ * Every path earns its share of each frame's bytes, and the one that is owed most carries the
+ * frame. Nothing is rounded, so shares are exact to a few frames over any run.
+ *
+ * Global, so that the verifier checks the loop once and not for each way of getting here.
+ */
+__noinline __u32 choose_path(const struct weft_key *key, __u32 bytes)
+{
+	const struct weft_route *route = key ? bpf_map_lookup_elem(&routes, key) : NULL;
+	struct weft_flow *flow = key ? bpf_map_lookup_elem(&flows, key) : NULL;
+	__s64 most = 0;
+	__u32 best = 0;
+
+	if (!route || !flow)
+		return 0;
+	bpf_spin_lock(&flow->lock);
+	for (__u32 i = 0; i < WEFT_MAX_PATHS && i < route->path_count; i++) {
+		__s64 credit = flow->paths[i].credit += (__s64)bytes * route->paths[i].share;
+
+		if (credit > most) {
+			most = credit;
+			best = i;
+		}
+	}
+	flow->paths[best % WEFT_MAX_PATHS].credit -= (__s64)bytes * WEFT_SHARE_WHOLE;
+	bpf_spin_unlock(&flow->lock);
+	return best;
+}
+
+static __always_inline void number(const struct frame *frame, struct weft_flow *flow, __u32 index,
+				   struct weft_tag *tag)
+{
+	struct weft_path_state *path = &flow->paths[index];
+
+	bpf_spin_lock(&flow->lock);
+	tag->seq = flow->seq++;
+	tag->path_seq = path->seq++;
+	path->bytes += frame->bytes;
+	path->packets += frame->segments;
+	bpf_spin_unlock(&flow->lock);
+	tag->seq = bpf_htonl(tag->seq);
+	tag->path_seq = bpf_htons(tag->path_seq);
+}
+
+/* Whatever can drop the frame comes before its number, so that it leaves no gap. */
+static __always_inline int split(struct frame *frame, const struct weft_key *from, __u16 node,
+				 __u16 port)
+{
+	struct weft_key key = { from->vni, WEFT_KIND_NODE, node };
+	const struct weft_route *route = bpf_map_lookup_elem(&routes, &key);
+	struct weft_flow *flow = bpf_map_lookup_elem(&flows, &key);
+	const struct weft_exit *exit;
+	const struct weft_path *path;
+	struct note note = {};
+	struct outer outer;
+	__u64 index = 0;
+	__u32 room;
+
+	if (!route || !flow || !route->path_count)
+		return frame_drop(frame, from, WEFT_DROP_NO_PATH);
+	if (flow->epoch != route->epoch)
+		start_epoch(flow, route->epoch);
+	if (route->path_count > 1)
+		index = choose_path(&key, frame->bytes);
+	barrier_var(index);
+	index %= WEFT_MAX_PATHS;
+	path = &route->paths[index];
+	room = outer_length(path->labels);
+
+	key = (struct weft_key){ from->vni, WEFT_KIND_LINK, path->label };
+	exit = bpf_map_lookup_elem(&exits, &key);
+	if (!exit || !exit->ifindex)
+		return frame_drop(frame, from, WEFT_DROP_NO_LINK);
+	if (!meter_admit(frame, &exit->rate,
+			 frame->bytes + frame->segments * (room + WEFT_LINE_OVERHEAD), &note))
+		return frame_drop(frame, from, WEFT_DROP_LINK_RATE);
+	if (tag_make_room(frame, room, exit->flags & WEFT_EXIT_HARDWARE))
+		return frame_drop(frame, from, WEFT_DROP_NO_MEMORY);
+
+	__builtin_memcpy(&outer.eth, exit->macs, sizeof(exit->macs));
+	outer.header.tag = (struct weft_tag){
+		.src = bpf_htons(frame->settings->node),
+		.dst = bpf_htons(node),
+		.in_port = bpf_htons(from->id),
+		.out_port = bpf_htons(port),
+		.segments = frame->segments,
+		.epoch = route->epoch,
+		.paths = (route->path_count - 1) << 4 | index,
+		.flags = route->flags,
+		.labels = path->labels,
+	};
+	number(frame, flow, index, &outer.header.tag);
+	if (tag_write(frame, &outer, from->vni, path))
+		return frame_drop(frame, from, WEFT_DROP_NO_MEMORY);
+	return exit_send(frame, exit, &note);
+}
+
+#endif

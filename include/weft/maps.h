@@ -1,0 +1,184 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/*
+ * What weftd and the datapath share. weftd replaces a configured value whole, so the state that
+ * the datapath changes is in maps of its own. Padding is spelled out: values are compared as bytes.
+ */
+#ifndef WEFT_MAPS_H
+#define WEFT_MAPS_H
+
+#include <linux/bpf.h>
+
+#include <weft/sequence.h>
+#include <weft/wire.h>
+
+struct weft_settings {
+	__u32 node;
+	__u32 cpus;
+	/* The interfaces of the detours. */
+	__u32 wait, steer, cut, copy, resequencer;
+};
+
+enum weft_kind {
+	WEFT_KIND_NODE,
+	WEFT_KIND_PORT_IN,
+	WEFT_KIND_PORT_OUT,
+	WEFT_KIND_LINK,
+};
+
+/* Something of one switch. With a VNI of 0, a link or this node as such. */
+struct weft_key {
+	__u32 vni;
+	__u16 kind;
+	__u16 id; /* a node's id, a port's number or a link's label */
+};
+
+/* Meters count time in ticks, as a small frame on a fast link takes a few nanoseconds. */
+#define WEFT_TICK_SHIFT 8
+#define WEFT_COST_SHIFT 16
+/* What a frame takes of a queue at least, for the memory around it. */
+#define WEFT_LEAST_CHARGE 256
+#define WEFT_MAX_QUEUE (32U << 20)
+/* A meter's frames wait in the HTB class that has its index as the minor number. */
+#define WEFT_WAIT_CLASS(meter) (0x10000U | (meter))
+
+struct weft_rate {
+	__u64 cost; /* ticks for a byte, shifted by WEFT_COST_SHIFT */
+	__u64 burst; /* the debt up to which frames need not wait */
+	__u64 most_debt;
+	__u32 queue; /* bytes that may wait */
+	__u32 meter; /* its index, from 1 */
+};
+
+/* How far a stream of frames has got into a detour, and out of it. */
+struct weft_progress {
+	__u32 entered, left;
+};
+
+struct weft_meter {
+	struct weft_key key; /* all zeroes if the meter is free */
+	__u64 due; /* in ticks: when all that it let in has been paid for */
+	__u64 bytes, packets;
+	__u64 left_at; /* when a frame last came out of its queue */
+	struct weft_progress queue, cut;
+	__u32 cpu; /* on which frames come out of its queue */
+	__u32 unused;
+};
+
+#define WEFT_PORT_XDP 0x01
+/* A link would lose what is left to offloads: cut every burst, and finish every checksum. */
+#define WEFT_PORT_NO_OFFLOAD 0x02
+/* The links are hardware, which finishes a checksum only inside a tunnel that it was told of. */
+#define WEFT_PORT_HARDWARE_LINKS 0x04
+/* Its frames may come with checksums still to be filled in, which XDP cannot tell. */
+#define WEFT_PORT_VIRTUAL 0x08
+
+/* Where frames come in. By interface index. */
+struct weft_port {
+	struct weft_key key;
+	struct weft_rate rate;
+	__u32 mtu;
+	__u32 longest_burst;
+	__u32 flags;
+	__u32 unused;
+};
+
+#define WEFT_EXIT_XDP 0x01 /* takes frames straight from XDP */
+#define WEFT_EXIT_HARDWARE 0x02
+
+/* Where a switch's frames leave: a port, or a link that it has reserved. */
+struct weft_exit {
+	struct weft_rate rate;
+	__u32 ifindex; /* 0 while it is down */
+	__u32 mtu; /* of a port */
+	__u8 macs[2 * ETH_ALEN]; /* of a link: the neighbour's, then ours */
+	__u16 next_port; /* in a flood; 0 after the last */
+	__u16 flags;
+};
+
+/* Where a flood starts. By VNI. */
+struct weft_switch {
+	__u16 first_port, first_node;
+};
+
+struct weft_path {
+	__u32 share;
+	__u16 label; /* of its first link */
+	__u16 labels; /* in `route` */
+	__be32 route[WEFT_MAX_ROUTE_WORDS];
+};
+
+/* The paths of a switch from this node to another. */
+struct weft_route {
+	__u32 epoch; /* goes up when the paths or their shares change */
+	__u32 budget; /* for struct weft_hold */
+	__u32 longest_burst; /* for the addresses on that node */
+	__u16 next_node; /* in a flood; 0 after the last */
+	__u8 path_count;
+	__u8 flags; /* for the tag */
+	struct weft_path paths[WEFT_MAX_PATHS];
+};
+
+struct weft_path_state {
+	__s64 credit; /* bytes that the path is owed, times WEFT_SHARE_WHOLE */
+	__u64 bytes, packets;
+	__u64 seq;
+};
+
+/* The traffic of a switch between this node and another. Has the same key as the route. */
+struct weft_flow {
+	struct weft_receiver {
+		struct weft_turn turn;
+		/* One past the newest burst that was sent to the home CPU, and to the resequencer.
+		 */
+		__u32 steered, held;
+		__u64 delivered_at;
+		__u64 held_frames;
+		__u32 run;
+		__u32 unused[7]; /* the two directions run on different CPUs */
+	} receiver;
+	struct bpf_spin_lock lock; /* for what follows */
+	__u32 seq;
+	__u32 epoch; /* to which `paths` belong */
+	__u32 unused;
+	struct weft_path_state paths[WEFT_MAX_PATHS];
+};
+
+struct weft_address_key {
+	__u32 vni;
+	__u8 mac[ETH_ALEN];
+	__u16 unused;
+};
+
+struct weft_address {
+	__u16 node, port;
+	__u32 longest_burst; /* that the way to it can take */
+	__u32 seen; /* on its own node, the datapath keeps here the second of its last frame */
+};
+
+/* An interface that has the datapath attached. Only `label` is for the datapath. */
+struct weft_attachment {
+	__u16 label; /* 0 on a port */
+	__u8 xdp;
+	__u8 made_promiscuous; /* to be undone, perhaps by another weftd */
+	__u8 made_clsact;
+	__u8 unused[3];
+};
+
+struct weft_drop_key {
+	struct weft_key account;
+	__u32 reason;
+};
+
+/* Events. */
+
+struct weft_sighting {
+	struct weft_address_key address;
+	__u32 port;
+};
+
+struct weft_greeting {
+	struct weft_hello hello;
+	__u32 label;
+};
+
+#endif

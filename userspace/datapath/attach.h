@@ -1,0 +1,29 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* Puts programs on interfaces, and leaves each as it was found. Nobody else's is displaced. */
+#ifndef DATAPATH_ATTACH_H
+#define DATAPATH_ATTACH_H
+
+#include "datapath/datapath.h"
+
+struct bpf_program;
+
+/* Replaces ours, if one is there. `made_clsact` may be NULL. */
+int attach_tc(int index, bool egress, const struct bpf_program *program, __u8 *made_clsact);
+/* The id of our program on its ingress, or 0. */
+uint32_t attach_find_tc(int index);
+bool attach_has_foreign_xdp(int index);
+
+/*
+ * Makes it a link or, with a label of 0, a port, until a sweep before which this was not repeated.
+ * Returns NULL if that fails. If only XDP does, TC stands in and `err` is set as well.
+ */
+const struct weft_attachment *attach_interface(struct datapath *datapath,
+					       const struct interface *interface, uint16_t label,
+					       enum weft_hook hook, struct error *err);
+void attach_sweep(struct datapath *datapath);
+
+/* NULL if the interface is NULL, or has no program of ours. */
+const struct weft_attachment *attach_find(const struct datapath *datapath,
+					  const struct interface *interface);
+
+#endif

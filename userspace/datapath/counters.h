@@ -1,0 +1,32 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* Reads what the datapath has counted. What does not exist has counted nothing. */
+#ifndef DATAPATH_COUNTERS_H
+#define DATAPATH_COUNTERS_H
+
+#include <weft/drops.h>
+
+#include "datapath/datapath.h"
+
+struct drop_counts {
+	uint64_t of[__WEFT_DROP_COUNT];
+};
+
+struct traffic counters_meter(const struct datapath *datapath, const struct weft_key *key);
+/* All switches' frames out of a link, as it carries them. */
+struct traffic counters_link(const struct datapath *datapath, uint16_t label);
+/* `index` counts the paths to that node. They start again when those paths change. */
+struct traffic counters_path(const struct datapath *datapath, uint32_t vni, uint16_t node,
+			     uint32_t index);
+/* Frames that this node has sent to its resequencer. */
+uint64_t counters_held(const struct datapath *datapath);
+
+void counters_add_drops(const struct datapath *datapath, const struct weft_key *account,
+			struct drop_counts *drops);
+/* Those that belong to no port or link, with what the kernel lost on the detours. */
+void counters_add_node_drops(const struct datapath *datapath, struct drop_counts *drops);
+
+/* For a meter that is about to go. */
+void counters_retire(struct datapath *datapath, const struct weft_key *key);
+void counters_reset_link(struct datapath *datapath, uint16_t label);
+
+#endif

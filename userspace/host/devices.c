@@ -1,0 +1,165 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+#include "host/devices.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/ethtool.h>
+#include <linux/if.h>
+#include <linux/if_tun.h>
+#include <linux/sockios.h>
+#include <netlink/route/link/veth.h>
+#include <stdio.h>
+#include <sys/ioctl.h>
+#include <sys/mount.h>
+#include <unistd.h>
+
+#include "base/util.h"
+
+#define FEATURE_BLOCKS 8
+#define BITS_PER_MBIT 1000000ULL
+
+static void shape_veth_end(struct rtnl_link *end, const char *name, uint32_t queue_length)
+{
+	rtnl_link_set_name(end, name);
+	rtnl_link_set_mtu(end, ETH_MAX_MTU);
+	rtnl_link_set_txqlen(end, queue_length);
+	rtnl_link_set_num_tx_queues(end, 1);
+	rtnl_link_set_num_rx_queues(end, 1);
+}
+
+int device_add_veth(struct host *host, const char *name, const char *peer, uint32_t queue_length)
+{
+	struct rtnl_link *link = rtnl_link_veth_alloc(), *far_end;
+	struct nl_msg *message = NULL;
+
+	if (!link)
+		return -ENOMEM;
+	far_end = rtnl_link_veth_get_peer(link);
+	shape_veth_end(link, name, queue_length);
+	shape_veth_end(far_end, peer, queue_length);
+	rtnl_link_build_add_request(link, NLM_F_CREATE | NLM_F_EXCL, &message);
+	rtnl_link_put(far_end);
+	rtnl_link_put(link);
+	return host_request(host, message);
+}
+
+static struct ifreq request_for(const char *name)
+{
+	struct ifreq request = {};
+
+	copy_string(request.ifr_name, name, sizeof(request.ifr_name));
+	return request;
+}
+
+int device_open_tap(struct host *host, const char *name, uint32_t queue_length)
+{
+	struct ifreq tap = request_for(name), queue = request_for(name);
+	int fd = open("/dev/net/tun", O_RDWR | O_CLOEXEC), ret;
+
+	if (fd < 0)
+		return -errno;
+	tap.ifr_flags = IFF_TAP | IFF_NO_PI;
+	queue.ifr_qlen = queue_length;
+	if (!ioctl(fd, TUNSETIFF, &tap) && !ioctl(fd, TUNSETPERSIST, 1) &&
+	    !ioctl(host->ioctl_fd, SIOCSIFTXQLEN, &queue))
+		return fd;
+	ret = -errno;
+	close(fd);
+	return ret;
+}
+
+static int write_file(int directory, const char *path, const char *text)
+{
+	int fd = openat(directory, path, O_WRONLY | O_CLOEXEC), ret;
+
+	if (fd < 0)
+		return -errno;
+	ret = write(fd, text, strlen(text)) < 0 ? -errno : 0;
+	close(fd);
+	return ret;
+}
+
+int device_start_silent(struct host *host, const struct interface *interface)
+{
+	char *path = xasprintf("/proc/sys/net/ipv6/conf/%s/disable_ipv6", interface->name);
+
+	/* Fails without IPv6, and in a container; the datapath then ignores the chatter. */
+	write_file(AT_FDCWD, path, "1");
+	free(path);
+	return host_set_flag(host, interface->index, IFF_UP | IFF_NOARP, true);
+}
+
+static int ethtool(struct host *host, const char *name, void *command)
+{
+	struct ifreq request = request_for(name);
+
+	request.ifr_data = command;
+	return ioctl(host->ioctl_fd, SIOCETHTOOL, &request) < 0 ? -errno : 0;
+}
+
+int device_disable_offloads(struct host *host, const char *name)
+{
+	struct ethtool_gfeatures *get =
+		xcalloc(1, sizeof(*get) + FEATURE_BLOCKS * sizeof(*get->features));
+	struct ethtool_sfeatures *set =
+		xcalloc(1, sizeof(*set) + FEATURE_BLOCKS * sizeof(*set->features));
+	int ret;
+
+	get->cmd = ETHTOOL_GFEATURES;
+	get->size = FEATURE_BLOCKS;
+	ret = ethtool(host, name, get);
+	set->cmd = ETHTOOL_SFEATURES;
+	set->size = MIN(get->size, FEATURE_BLOCKS);
+	for (uint32_t i = 0; i < set->size; i++)
+		set->features[i].valid = get->features[i].available;
+	ret = ret ?: ethtool(host, name, set);
+	free(set);
+	free(get);
+	return ret;
+}
+
+/* /sys may be read-only, or show the namespace of whoever mounted it. */
+static int open_sysfs(void)
+{
+	int context = fsopen("sysfs", FSOPEN_CLOEXEC), root = -1;
+
+	if (context >= 0) {
+		if (!fsconfig(context, FSCONFIG_CMD_CREATE, NULL, NULL, 0))
+			root = fsmount(context, FSMOUNT_CLOEXEC, 0);
+		close(context);
+	}
+	return root >= 0 ? root : open("/sys", O_PATH | O_CLOEXEC);
+}
+
+int device_steer_by_hash(const char *name, uint32_t cpus)
+{
+	char *path = xasprintf("class/net/%s/queues/rx-0/rps_cpus", name);
+	char *mask = xcalloc(cpus / 32 + 1, sizeof(",ffffffff")), *end = mask;
+	int root = open_sysfs(), ret;
+
+	end += sprintf(end, "%x", UINT32_MAX >> (31 - (cpus - 1) % 32));
+	for (uint32_t i = 0; i < (cpus - 1) / 32; i++)
+		end = stpcpy(end, ",ffffffff");
+	ret = write_file(root, path, mask);
+	if (root >= 0)
+		close(root);
+	free(mask);
+	free(path);
+	return ret;
+}
+
+uint64_t device_speed(struct host *host, const char *name)
+{
+	struct ethtool_cmd settings = { .cmd = ETHTOOL_GSET };
+
+	if (ethtool(host, name, &settings) || ethtool_cmd_speed(&settings) == (__u32)SPEED_UNKNOWN)
+		return 0;
+	return ethtool_cmd_speed(&settings) * BITS_PER_MBIT;
+}
+
+bool device_strips_vlan(struct host *host, const char *name)
+{
+	struct ethtool_value flags = { .cmd = ETHTOOL_GFLAGS };
+
+	return ethtool(host, name, &flags) || flags.data & ETH_FLAG_RXVLAN;
+}

@@ -1,0 +1,288 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+#include "host/host.h"
+
+#include <errno.h>
+#include <linux/if_arp.h>
+#include <netlink/msg.h>
+#include <netlink/route/link.h>
+#include <unistd.h>
+
+#include "base/util.h"
+
+#define EVENT_BUFFER_SIZE (4 << 20)
+
+struct exchange {
+	host_answer_fn *answer;
+	void *context;
+	int result; /* above 0 until there is one */
+};
+
+static int on_answer(struct nl_msg *message, void *context)
+{
+	struct exchange *exchange = context;
+
+	if (exchange->answer)
+		exchange->answer(message, exchange->context);
+	return NL_OK;
+}
+
+static int on_end(struct nl_msg *message, void *context)
+{
+	((struct exchange *)context)->result = 0;
+	return NL_STOP;
+}
+
+static int on_error(struct sockaddr_nl *from, struct nlmsgerr *error, void *context)
+{
+	((struct exchange *)context)->result = error->error;
+	return NL_STOP;
+}
+
+/* libnl's own calls fold the kernel's errors into a few of its own. */
+int host_ask(struct host *host, struct nl_msg *message, host_answer_fn *answer, void *context)
+{
+	struct exchange exchange = { answer, context, 1 };
+	struct nl_cb *callbacks = nl_socket_get_cb(host->requests);
+	int ret = message ? nl_send_auto(host->requests, message) : -1;
+
+	nlmsg_free(message);
+	nl_cb_set(callbacks, NL_CB_VALID, NL_CB_CUSTOM, on_answer, &exchange);
+	nl_cb_set(callbacks, NL_CB_ACK, NL_CB_CUSTOM, on_end, &exchange);
+	nl_cb_set(callbacks, NL_CB_FINISH, NL_CB_CUSTOM, on_end, &exchange);
+	nl_cb_err(callbacks, NL_CB_CUSTOM, on_error, &exchange);
+	while (ret >= 0 && exchange.result > 0)
+		ret = nl_recvmsgs(host->requests, callbacks);
+	nl_cb_put(callbacks);
+	if (exchange.result <= 0)
+		return exchange.result;
+	return ret == -NLE_DUMP_INTR ? -EINTR : -EIO;
+}
+
+int host_request(struct host *host, struct nl_msg *message)
+{
+	return host_ask(host, message, NULL, NULL);
+}
+
+static struct nl_msg *link_message(int type, int flags, struct ifinfomsg header)
+{
+	struct nl_msg *message = nlmsg_alloc_simple(type, flags);
+
+	if (message)
+		nlmsg_append(message, &header, sizeof(header), NLMSG_ALIGNTO);
+	return message;
+}
+
+static void forget(struct host *host, struct interface *interface)
+{
+	HASH_DELETE(by_name, host->by_name, interface);
+	HASH_DELETE(by_index, host->by_index, interface);
+	free(interface);
+}
+
+static void describe(struct interface *interface, struct rtnl_link *link)
+{
+	unsigned int flags = rtnl_link_get_flags(link);
+	struct nl_addr *address = rtnl_link_get_addr(link);
+	const char *kind = rtnl_link_get_type(link);
+
+	interface->index = rtnl_link_get_ifindex(link);
+	copy_string(interface->name, rtnl_link_get_name(link) ?: "", sizeof(interface->name));
+	interface->mtu = rtnl_link_get_mtu(link);
+	interface->ethernet = rtnl_link_get_arptype(link) == ARPHRD_ETHER && address &&
+			      nl_addr_get_len(address) == sizeof(interface->mac);
+	if (interface->ethernet)
+		memcpy(interface->mac, nl_addr_get_binary_addr(address), sizeof(interface->mac));
+	interface->carrier = flags & IFF_UP && flags & IFF_LOWER_UP;
+	interface->promiscuous = flags & IFF_PROMISC;
+	interface->enslaved = rtnl_link_get_master(link);
+	interface->virtual = kind;
+	interface->veth = kind && !strcmp(kind, "veth");
+	interface->peer_index = rtnl_link_get_link(link);
+	if (rtnl_link_get_link_netnsid(link, &interface->peer_namespace))
+		interface->peer_namespace = -1;
+}
+
+static void take_link(struct nl_object *object, void *context)
+{
+	struct rtnl_link *link = (struct rtnl_link *)object;
+	struct interface *interface, *old, *namesake;
+	struct host *host = context;
+
+	/* A bridge reports on its ports with messages of the same type. */
+	if (rtnl_link_get_family(link) == AF_BRIDGE)
+		return;
+	interface = xcalloc(1, sizeof(*interface));
+	describe(interface, link);
+	HASH_FIND(by_index, host->by_index, &interface->index, sizeof(int), old);
+	interface->serial = old ? old->serial : ++host->last_serial;
+	if (nl_object_get_msgtype(object) == RTM_NEWLINK && old &&
+	    !memcmp(old, interface, offsetof(struct interface, by_index))) {
+		free(interface);
+		return;
+	}
+	host->changed = true;
+	if (old)
+		forget(host, old);
+	if (nl_object_get_msgtype(object) != RTM_NEWLINK) {
+		free(interface);
+		return;
+	}
+	namesake = (struct interface *)host_find(host, interface->name);
+	if (namesake)
+		forget(host, namesake);
+	HASH_ADD(by_index, host->by_index, index, sizeof(int), interface);
+	HASH_ADD(by_name, host->by_name, name, strlen(interface->name), interface);
+}
+
+static void take_message(struct nl_msg *message, void *host)
+{
+	nl_msg_parse(message, take_link, host);
+}
+
+static int on_event(struct nl_msg *message, void *host)
+{
+	take_message(message, host);
+	return NL_OK;
+}
+
+static void forget_all(struct host *host)
+{
+	struct interface *interface = host->by_index, *next;
+
+	HASH_CLEAR(by_name, host->by_name);
+	HASH_CLEAR(by_index, host->by_index);
+	for (; interface; interface = next) {
+		next = interface->by_index.next;
+		free(interface);
+	}
+}
+
+static int read_all(struct host *host)
+{
+	int ret;
+
+	do {
+		forget_all(host);
+		ret = host_ask(host, link_message(RTM_GETLINK, NLM_F_DUMP, (struct ifinfomsg){}),
+			       take_message, host);
+	} while (ret == -EINTR);
+	host->changed = true;
+	return ret;
+}
+
+void host_update(struct host *host)
+{
+	bool overrun = false;
+	int ret;
+
+	while ((ret = nl_recvmsgs_default(host->events)) >= 0 || ret == -NLE_NOMEM)
+		overrun |= ret < 0;
+	if (overrun)
+		read_all(host);
+}
+
+int host_event_fd(const struct host *host)
+{
+	return nl_socket_get_fd(host->events);
+}
+
+const struct interface *host_find(const struct host *host, const char *name)
+{
+	const struct interface *interface;
+
+	HASH_FIND(by_name, host->by_name, name, strlen(name), interface);
+	return interface;
+}
+
+/* Asking also makes the kernel report a change of carrier that it was putting off. */
+const struct interface *host_fetch(struct host *host, const char *name)
+{
+	struct nl_msg *message = link_message(RTM_GETLINK, 0, (struct ifinfomsg){});
+
+	host_update(host);
+	if (message)
+		nla_put_string(message, IFLA_IFNAME, name);
+	host_ask(host, message, take_message, host);
+	return host_find(host, name);
+}
+
+int host_set_flag(struct host *host, int index, unsigned int flag, bool on)
+{
+	struct ifinfomsg header = { .ifi_index = index,
+				    .ifi_change = flag,
+				    .ifi_flags = on * flag };
+
+	return host_request(host, link_message(RTM_SETLINK, 0, header));
+}
+
+static struct nlattr *find_attribute(struct nl_msg *message, int type)
+{
+	return nlmsg_find_attr(nlmsg_hdr(message), sizeof(struct ifinfomsg), type);
+}
+
+static void take_dropped(struct nl_msg *message, void *dropped)
+{
+	struct nlattr *attr = find_attribute(message, IFLA_STATS64);
+	struct rtnl_link_stats64 stats = {};
+
+	nla_memcpy(&stats, attr, sizeof(stats));
+	*(uint64_t *)dropped = MAX(stats.rx_dropped, stats.tx_dropped);
+}
+
+uint64_t host_dropped(struct host *host, int index)
+{
+	uint64_t dropped = 0;
+
+	host_ask(host, link_message(RTM_GETLINK, 0, (struct ifinfomsg){ .ifi_index = index }),
+		 take_dropped, &dropped);
+	return dropped;
+}
+
+static void take_xdp(struct nl_msg *message, void *has_xdp)
+{
+	struct nlattr *nest = find_attribute(message, IFLA_XDP);
+	struct nlattr *mode =
+		nest ? nla_find(nla_data(nest), nla_len(nest), IFLA_XDP_ATTACHED) : NULL;
+
+	*(bool *)has_xdp = mode && nla_get_u8(mode) == XDP_ATTACHED_DRV;
+}
+
+bool host_peer_has_xdp(struct host *host, const struct interface *veth)
+{
+	struct nl_msg *message =
+		link_message(RTM_GETLINK, 0, (struct ifinfomsg){ .ifi_index = veth->peer_index });
+	bool has_xdp = false;
+
+	if (message && veth->peer_namespace >= 0)
+		nla_put_s32(message, IFLA_TARGET_NETNSID, veth->peer_namespace);
+	host_ask(host, message, take_xdp, &has_xdp);
+	return has_xdp;
+}
+
+static int open_sockets(struct host *host)
+{
+	int size = EVENT_BUFFER_SIZE;
+
+	host->requests = nl_socket_alloc();
+	host->events = nl_socket_alloc();
+	host->ioctl_fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+	if (!host->requests || !host->events || host->ioctl_fd < 0)
+		return -ENOMEM;
+	nl_socket_disable_seq_check(host->events);
+	nl_socket_modify_cb(host->events, NL_CB_VALID, NL_CB_CUSTOM, on_event, host);
+	if (nl_connect(host->requests, NETLINK_ROUTE) || nl_connect(host->events, NETLINK_ROUTE) ||
+	    nl_socket_add_membership(host->events, RTNLGRP_LINK) ||
+	    nl_socket_set_nonblocking(host->events))
+		return -EIO;
+	setsockopt(host_event_fd(host), SOL_SOCKET, SO_RCVBUFFORCE, &size, sizeof(size));
+	return 0;
+}
+
+int host_open(struct host *host, struct error *err)
+{
+	int ret;
+
+	*host = (struct host){};
+	ret = open_sockets(host) ?: read_all(host);
+	return ret ? error_system(err, -ret, "cannot list the network interfaces") : 0;
+}
