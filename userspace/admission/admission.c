@@ -1,36 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "admission/admission.h"
 
-#include <errno.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "admission/current.h"
-#include "admission/program.h"
+#include "admission/optimise.h"
 #include "admission/shortest.h"
 #include "admission/worst.h"
 #include "base/util.h"
-
-static int optimise(const struct network *net, struct layout *layout,
-		    struct admission_result *result)
-{
-	struct peak peak = worst_loads(net, layout, result->reserved);
-	struct best best = { *layout, peak.use, 0, peak.link };
-	struct program *program = program_new(net, &best);
-
-	if (!program)
-		return -ELIBACC;
-	program_lower_use(program);
-	if (best.use <= 1)
-		program_lower_total(program, 1);
-	program_free(program);
-	*layout = best.layout;
-	if (worst_loads(net, layout, result->reserved).fits)
-		return 0;
-	result->scale = (1 - 1e-5) / best.use;
-	result->bottleneck = best.bottleneck;
-	return -ENOSPC;
-}
 
 static int route(const struct network *net, const struct admission_request *request,
 		 struct layout *layout, struct admission_result *result)
@@ -48,10 +25,12 @@ static int route(const struct network *net, const struct admission_request *requ
 		}
 		free(kept.paths);
 	}
-	if (worst_loads(net, layout, result->reserved).fits ||
-	    (shortest_negotiate(net, layout) && worst_loads(net, layout, result->reserved).fits))
+	if (worst_loads(net, layout, result->reserved).fits)
 		return 0;
-	return optimise(net, layout, result);
+	ret = shortest_negotiate(net, layout) ? 0 : optimise_layout(net, layout, result);
+	if (!ret)
+		worst_loads(net, layout, result->reserved);
+	return ret;
 }
 
 int admission_route(const struct admission_request *request, struct admission_result *result)

@@ -19,14 +19,12 @@
 #include "admission/search.h"
 #include "admission/solver.h"
 #include "admission/split.h"
-#include "admission/worst.h"
 #include "base/util.h"
 
-#define USE_WORK 2e9
-#define TOTAL_WORK 2e7
 #define USE_COLUMN 0
-#define GAP 1e-7
-#define REPAIRS 4
+#define GAP 1e-7 /* within which the optimum counts as reached */
+#define ROUNDING 5e-6 /* a loss that is not worth a repair */
+#define MAX_REPAIRS 6
 /* A dearer price could only be 0 within the solver's tolerance, and would upset its arithmetic. */
 #define MAX_WEIGHT 1e6
 
@@ -45,12 +43,12 @@ struct program {
 	struct search *search;
 	struct split *splits;
 	struct watched *links;
-	uint64_t *loads; /* of the last solution, rounded */
 	double *costs;
 	double unit; /* the use that the program calls 1 */
 	double use; /* of the last solution, before rounding */
-	double total; /* of the best layout's loads, once that is what is being lowered */
-	double most_use;
+	double optimum; /* the use before any repair, or 0 until that is known */
+	double total; /* the sum of reservations that the program calls 1, or 0 if that is free */
+	double work;
 };
 
 static double hose_rate(const struct network *net, uint32_t end)
@@ -125,11 +123,12 @@ static void add_branch(struct program *program, uint32_t pair, struct branch *br
 	}
 }
 
+/* In the last layout offered. */
 static double link_use(const struct program *program, uint32_t link)
 {
-	return program->loads[link] ?
-		       (double)program->loads[link] / (double)program->net->links[link].free :
-		       0;
+	uint64_t load = program->best->loads[link];
+
+	return load ? (double)load / (double)program->net->links[link].free : 0;
 }
 
 static bool watch_links_above(struct program *program, double use)
@@ -145,9 +144,10 @@ static bool watch_links_above(struct program *program, double use)
 	return any;
 }
 
-struct program *program_new(const struct network *net, struct best *best)
+struct program *program_new(struct best *best)
 {
-	struct solver *solver = solver_new(USE_WORK);
+	const struct network *net = best->net;
+	struct solver *solver = solver_new();
 	struct program *program;
 
 	if (!solver)
@@ -160,9 +160,8 @@ struct program *program_new(const struct network *net, struct best *best)
 		.search = search_new(net),
 		.splits = split_layout(net, &best->layout),
 		.links = xcalloc(net->link_count, sizeof(*program->links)),
-		.loads = xcalloc(net->link_count, sizeof(*program->loads)),
 		.costs = xcalloc(net->link_count, sizeof(*program->costs)),
-		.unit = best->use,
+		.unit = best->peak.use,
 	};
 	solver_add_column(solver, 1);
 	for (uint32_t pair = 0; pair < net->pair_count; pair++) {
@@ -170,8 +169,8 @@ struct program *program_new(const struct network *net, struct best *best)
 		for (uint32_t i = 0; i < program->splits[pair].count; i++)
 			add_branch(program, pair, &program->splits[pair].branches[i]);
 	}
-	worst_loads(net, &best->layout, program->loads);
-	watch_links_above(program, 0.9 * best->use);
+	worst_loads(net, &best->layout, best->loads);
+	watch_links_above(program, program->unit * (1 - GAP));
 	return program;
 }
 
@@ -182,7 +181,6 @@ void program_free(struct program *program)
 		free(program->links[link].price_columns);
 	}
 	free(program->costs);
-	free(program->loads);
 	free(program->links);
 	split_free(program->net, program->splits);
 	search_free(program->search);
@@ -190,24 +188,12 @@ void program_free(struct program *program)
 	free(program);
 }
 
-static double total_load(const struct program *program)
-{
-	double total = 0;
-
-	for (uint32_t link = 0; link < program->net->link_count; link++)
-		total += (double)program->loads[link];
-	return total;
-}
-
-/* Solves, rounds the shares, and keeps the layout if it is the best yet. */
+/* Solves, rounds the shares, and offers the layout. */
 static int solve(struct program *program, bool still_feasible)
 {
 	const struct network *net = program->net;
-	struct best *best = program->best;
-	int ret = solver_solve(program->solver, still_feasible);
-	struct layout layout;
+	int ret = solver_solve(program->solver, still_feasible, &program->work);
 	const double *values;
-	struct peak peak;
 
 	if (ret)
 		return ret;
@@ -219,58 +205,64 @@ static int solve(struct program *program, bool still_feasible)
 		for (uint32_t i = 0; i < split->count; i++)
 			split->branches[i].share = values[split->branches[i].column];
 	}
-	layout = split_round(net, program->splits);
-	peak = worst_loads(net, &layout, program->loads);
-	if (program->total ? peak.use > program->most_use : peak.use >= best->use) {
-		free(layout.paths);
-		return 0;
-	}
-	free(best->layout.paths);
-	best->layout = layout;
-	best->use = peak.use;
-	best->bottleneck = peak.link;
+	best_offer(program->best, split_round(net, program->splits));
+	program->work -= (double)net->pair_count * WEFT_MAX_HOPS + net->link_count;
 	return 0;
 }
 
 /*
- * Adds each pair's cheapest path at the dual prices, if that beats those it has. Returns the most
- * by which all paths together could lower the objective.
+ * A row that is not there has the price 0, which is what proves the least use. But a link costs a
+ * reservation, unless the pair can hide behind what its source or sink has there already.
  */
-static double add_paths(struct program *program)
+static double link_cost(const struct program *program, const double *prices, uint32_t link,
+			uint32_t pair)
+{
+	const struct network *net = program->net;
+	const struct watched *watched = &program->links[link];
+
+	if (watched->row && watched->cover_rows[pair])
+		return MAX(-prices[watched->cover_rows[pair]], 0);
+	if (!program->total ||
+	    (watched->row && (watched->price_columns[network_source(net, pair)] ||
+			      watched->price_columns[net->hose_count + network_sink(net, pair)])))
+		return 0;
+	return (double)network_demand(net, pair) / program->total;
+}
+
+/* Adds each pair's cheapest path at the dual prices, if that beats those it has. */
+static bool add_paths(struct program *program)
 {
 	const struct network *net = program->net;
 	const double *prices = solver_prices(program->solver);
-	double gain = 0;
+	double work = search_work(program->search);
+	bool any = false;
 
 	for (uint32_t pair = 0; pair < net->pair_count; pair++) {
-		double limit = prices[pair] * (1 - GAP) - GAP / net->pair_count, cost;
+		double limit = prices[pair] * (1 - GAP) - GAP / net->pair_count;
+		/* Of paths that tie, the shortest. */
+		double hop_cost = prices[pair] * GAP / WEFT_MAX_HOPS;
 		struct admission_path path;
 		struct branch *branch;
 
 		if (limit <= 0)
 			continue;
-		for (uint32_t link = 0; link < net->link_count; link++) {
-			const struct watched *watched = &program->links[link];
-			int row = watched->row ? watched->cover_rows[pair] : 0;
-			double room = program->best->use * (double)net->links[link].free;
-
-			program->costs[link] = (row ? MAX(-prices[row], 0) : 0) +
-					       prices[pair] * GAP / WEFT_MAX_HOPS;
-			if (room < SPLIT_LEAST_SHARE * (double)network_demand(net, pair))
-				program->costs[link] = INFINITY;
-		}
-		cost = search_path(program->search, pair, program->costs, limit, &path);
-		branch = isfinite(cost) ? split_add(&program->splits[pair], &path) : NULL;
+		for (uint32_t link = 0; link < net->link_count; link++)
+			program->costs[link] = link_cost(program, prices, link, pair) + hop_cost;
+		best_close_narrow(program->best, pair, program->costs);
+		if (isinf(search_path(program->search, pair, program->costs, limit, &path)))
+			continue;
+		branch = split_add(&program->splits[pair], &path);
 		if (branch) {
 			add_branch(program, pair, branch);
-			gain += prices[pair] - cost;
+			any = true;
 		}
 	}
-	return gain;
+	program->work -= search_work(program->search) - work;
+	return any;
 }
 
 /* Bars the paths that rounding dropped or, if none, keeps room on the links that it overloaded. */
-static void repair(struct program *program)
+static void repair(struct program *program, double most_use)
 {
 	const struct network *net = program->net;
 	bool dropped = false;
@@ -279,7 +271,7 @@ static void repair(struct program *program)
 		struct split *split = &program->splits[pair];
 
 		for (uint32_t i = split_rank(split); i < split->count; i++) {
-			if (split->branches[i].share * WEFT_SHARE_WHOLE < 0.01)
+			if (split->branches[i].share < GAP)
 				continue;
 			solver_limit_column(program->solver, split->branches[i].column, 0);
 			dropped = true;
@@ -289,7 +281,7 @@ static void repair(struct program *program)
 		struct watched *watched = &program->links[link];
 		double excess = link_use(program, link) - program->use;
 
-		if (!watched->row || excess <= 0)
+		if (!watched->row || link_use(program, link) <= most_use)
 			continue;
 		watched->held_back += 2 * excess;
 		solver_limit_row(program->solver, watched->row,
@@ -297,48 +289,111 @@ static void repair(struct program *program)
 	}
 }
 
-void program_lower_use(struct program *program)
+/* A link can be full by chance. One with a price holds the use up. */
+static uint32_t dearest_link(const struct program *program)
 {
-	struct best *best = program->best;
-	bool still_feasible = false;
-	int repairs = 0;
+	const double *prices = solver_prices(program->solver);
+	uint32_t dearest = program->best->bottleneck;
+	double highest = 0;
 
-	while (!solve(program, still_feasible)) {
-		still_feasible = false;
-		if (watch_links_above(program, program->use * (1 + GAP)))
-			continue;
-		still_feasible = add_paths(program) > 0;
-		if (still_feasible)
-			continue;
-		if (!repairs)
-			best->bound = program->use;
-		if (best->use <= program->use * (1 + 5e-6) || repairs++ == REPAIRS)
-			return;
-		repair(program);
+	for (uint32_t link = 0; link < program->net->link_count; link++) {
+		int row = program->links[link].row;
+
+		if (row && -prices[row] > highest) {
+			highest = -prices[row];
+			dearest = link;
+		}
 	}
+	return dearest;
 }
 
-void program_lower_total(struct program *program, double most_use)
+bool program_lower_use(struct program *program, double work)
+{
+	struct best *best = program->best;
+	uint32_t bottleneck = 0;
+	bool grown = false;
+	int repairs = 0;
+
+	program->work = work;
+	while (!solve(program, grown)) {
+		grown = false;
+		if (watch_links_above(program, program->use * (1 + GAP)))
+			continue;
+		grown = add_paths(program);
+		if (grown)
+			continue;
+		if (!repairs) {
+			program->optimum = program->use;
+			bottleneck = dearest_link(program);
+		}
+		if (best->least_use <= program->use * (1 + ROUNDING) || repairs++ == MAX_REPAIRS)
+			break;
+		repair(program, program->use * (1 + ROUNDING));
+	}
+	if (program->optimum)
+		best->bottleneck = bottleneck;
+	return program->optimum;
+}
+
+double program_rounding_loss(const struct program *program)
+{
+	return MAX(program->best->least_use / program->optimum - 1, 0);
+}
+
+static void charge_for_reservations(struct program *program)
 {
 	const struct network *net = program->net;
 
-	worst_loads(net, &program->best->layout, program->loads);
-	program->total = total_load(program);
-	program->most_use = MIN(most_use, program->best->use * 1.001);
-	solver_set_work(program->solver, TOTAL_WORK);
+	program->total = program->best->total;
 	solver_set_cost(program->solver, USE_COLUMN, 0);
-	solver_limit_column(program->solver, USE_COLUMN, program->use / program->unit * (1 + 1e-9));
-	for (uint32_t link = 0; link < net->link_count; link++) {
-		if (!program->links[link].row && net->links[link].free)
-			watch_link(program, link);
-		for (uint32_t end = 0; program->links[link].row && end < 2 * net->hose_count;
-		     end++) {
-			int column = program->links[link].price_columns[end];
-
-			if (column)
-				solver_set_cost(program->solver, column, price_cost(program, end));
+	for (const struct watched *watched = program->links;
+	     watched < program->links + net->link_count; watched++) {
+		for (uint32_t end = 0; watched->row && end < 2 * net->hose_count; end++) {
+			if (watched->price_columns[end])
+				solver_set_cost(program->solver, watched->price_columns[end],
+						price_cost(program, end));
 		}
 	}
-	while (!solve(program, true) && add_paths(program) > 0)
-		;
+}
+
+/* Once reservations count, no path may cross a link that the program does not know. */
+static void watch_all_paths(struct program *program)
+{
+	for (uint32_t pair = 0; pair < program->net->pair_count; pair++) {
+		const struct split *split = &program->splits[pair];
+
+		for (uint32_t i = 0; i < split->count; i++) {
+			const struct admission_path *path = &split->branches[i].path;
+
+			for (uint32_t hop = 0; hop < path->hops; hop++) {
+				if (!program->links[path->links[hop]].row)
+					watch_link(program, path->links[hop]);
+			}
+		}
+	}
+}
+
+bool program_lower_total(struct program *program, double work)
+{
+	double use = program->use / program->unit;
+	/* Room for repairs, which must leave some for rounding in its turn. */
+	double eased = MIN(program->use * (1 + SPLIT_LEAST_SHARE), (program->use + 1) / 2);
+	bool grown = true;
+	int repairs = 0;
+
+	program->work = work;
+	charge_for_reservations(program);
+	solver_limit_column(program->solver, USE_COLUMN, use * (1 + GAP / 100));
+	for (watch_all_paths(program); !solve(program, grown); watch_all_paths(program)) {
+		grown = add_paths(program);
+		if (grown)
+			continue;
+		if (program->best->last.fits)
+			return true;
+		if (repairs++ == MAX_REPAIRS)
+			break;
+		solver_limit_column(program->solver, USE_COLUMN, MAX(use, eased / program->unit));
+		repair(program, 1);
+	}
+	return false;
 }

@@ -3,26 +3,24 @@
 #ifndef ADMISSION_PROGRAM_H
 #define ADMISSION_PROGRAM_H
 
-#include "admission/network.h"
-
-/* The best that is known so far. A use is the highest worst case over what is free, of any link. */
-struct best {
-	struct layout layout;
-	double use;
-	double bound; /* no layout has a lower use */
-	uint32_t bottleneck;
-};
+#include "admission/best.h"
 
 struct program;
 
-/* Starts from the best layout, and puts better ones in its place. NULL if CLP cannot be loaded. */
-struct program *program_new(const struct network *net, struct best *best);
+/* Starts from the best layout, and offers `best` each solution. NULL if CLP cannot be loaded. */
+struct program *program_new(struct best *best);
 void program_free(struct program *program);
 
-/* Lowers the use until it is least, or a fixed amount of work is done. */
-void program_lower_use(struct program *program);
+/*
+ * Lowers the use. Returns whether it reached the optimum within `work`, in pivots times rows; if
+ * not, another call goes on from there.
+ */
+bool program_lower_use(struct program *program, double work);
 
-/* Then lowers the sum of the reservations, at the same use and never above `most_use`. */
-void program_lower_total(struct program *program, double most_use);
+/* After that: the fraction by which the limits on shares and paths keep the use above it. */
+double program_rounding_loss(const struct program *program);
+
+/* Or, if the optimum fits: lowers the sum of the reservations at that use, and returns the same. */
+bool program_lower_total(struct program *program, double work);
 
 #endif

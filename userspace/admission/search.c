@@ -7,6 +7,9 @@
 
 #include "base/util.h"
 
+#define NODE_WORK 1.5
+#define LINK_WORK 0.125
+
 /* One way to reach a node. */
 struct label {
 	uint32_t node, hops;
@@ -27,6 +30,7 @@ struct search {
 	struct label *labels;
 	struct queued *heap;
 	uint32_t label_count, heap_count, room;
+	double work;
 };
 
 struct search *search_new(const struct network *net)
@@ -105,6 +109,7 @@ static struct queued explore(struct search *search, uint32_t from, uint32_t to, 
 	memset(search->settled_hops, UINT8_MAX, net->node_count);
 	for (uint32_t node = 0; node < net->node_count; node++)
 		search->least[node] = INFINITY;
+	search->work += LINK_WORK * net->link_count;
 	search->label_count = search->heap_count = 0;
 	push(search, (struct label){ .node = from }, 0);
 	while (search->heap_count) {
@@ -116,12 +121,14 @@ static struct queued explore(struct search *search, uint32_t from, uint32_t to, 
 			return top;
 		if (label.hops >= search->settled_hops[label.node])
 			continue;
+		search->work += NODE_WORK;
 		search->settled_hops[label.node] = hops_left ? label.hops : 0;
 		for (uint32_t link = net->first_out[label.node]; link != NETWORK_NONE;
 		     link = net->next_out[link]) {
 			uint32_t next = net->links[link].to;
 			double cost = top.cost + costs[link];
 
+			search->work += LINK_WORK;
 			if (cost >= limit || hops >= search->settled_hops[next] ||
 			    (hops_left && hops + hops_left[next] > WEFT_MAX_HOPS))
 				continue;
@@ -131,6 +138,11 @@ static struct queued explore(struct search *search, uint32_t from, uint32_t to, 
 		}
 	}
 	return (struct queued){ .cost = INFINITY };
+}
+
+double search_work(const struct search *search)
+{
+	return search->work;
 }
 
 double search_path(struct search *search, uint32_t pair, const double *costs, double limit,

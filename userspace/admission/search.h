@@ -17,4 +17,7 @@ void search_free(struct search *search);
 double search_path(struct search *search, uint32_t pair, const double *costs, double limit,
 		   struct admission_path *path);
 
+/* Of all searches so far. */
+double search_work(const struct search *search);
+
 #endif

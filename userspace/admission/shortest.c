@@ -257,7 +257,10 @@ static bool negotiate(const struct network *net, struct users *users, struct lay
 			work += reroute_to(net, &tree, users, layout,
 					   (round + i) % net->hose_count);
 		overloaded = blame_overloaded(net, users, layout);
+		work += (double)net->pair_count * WEFT_MAX_HOPS;
 	}
+	if (overloaded)
+		lay_paths(net, &tree, 1, layout);
 	tree_free(&tree);
 	return !overloaded;
 }

@@ -13,7 +13,7 @@
 int shortest_layout(const struct network *net, struct layout *layout,
 		    struct admission_result *refusal);
 
-/* Moves pairs among paths that tie, away from overloaded links. True if the layout may now fit. */
+/* Moves pairs among paths that tie until the layout fits, or leaves it as it was and fails. */
 bool shortest_negotiate(const struct network *net, struct layout *layout);
 
 #endif

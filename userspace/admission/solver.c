@@ -52,7 +52,6 @@ struct solver {
 	struct lines rows, columns;
 	struct element *elements;
 	size_t element_count;
-	double work;
 };
 
 static void load_clp(void)
@@ -68,7 +67,7 @@ static void load_clp(void)
 	CLP_CALLS(RESOLVE)
 }
 
-struct solver *solver_new(double work)
+struct solver *solver_new(void)
 {
 	static pthread_once_t once = PTHREAD_ONCE_INIT;
 	struct solver *solver;
@@ -77,7 +76,6 @@ struct solver *solver_new(double work)
 	if (!clp.loaded)
 		return NULL;
 	solver = xcalloc(1, sizeof(*solver));
-	solver->work = work;
 	solver->model = clp.newModel();
 	clp.setLogLevel(solver->model, 0);
 	clp.scaling(solver->model, 0);
@@ -203,14 +201,9 @@ void solver_limit_row(struct solver *solver, int row, double upper)
 		solver->rows.upper[row - solver->rows.known] = upper;
 }
 
-void solver_set_work(struct solver *solver, double work)
+int solver_solve(struct solver *solver, bool still_feasible, double *work)
 {
-	solver->work = work;
-}
-
-int solver_solve(struct solver *solver, bool still_feasible)
-{
-	double pivots = solver->work / solver->rows.count - START_PIVOTS;
+	double pivots = *work / solver->rows.count - START_PIVOTS;
 
 	if (pivots < 1)
 		return -ETIME;
@@ -222,8 +215,7 @@ int solver_solve(struct solver *solver, bool still_feasible)
 
 	clp.setMaximumIterations(solver->model, (int)MIN(pivots, INT_MAX));
 	(still_feasible ? clp.primal : clp.dual)(solver->model, 0);
-	solver->work -=
-		(double)(clp.numberIterations(solver->model) + START_PIVOTS) * solver->rows.count;
+	*work -= (double)(clp.numberIterations(solver->model) + START_PIVOTS) * solver->rows.count;
 	if (clp.status(solver->model) == CLP_OPTIMAL)
 		return 0;
 	return clp.status(solver->model) == CLP_STOPPED ? -ETIME : -EDOM;

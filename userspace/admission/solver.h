@@ -10,8 +10,8 @@
 
 struct solver;
 
-/* `work` bounds all its solutions together, in pivots times rows. NULL if CLP cannot be loaded. */
-struct solver *solver_new(double work);
+/* NULL if CLP cannot be loaded. */
+struct solver *solver_new(void);
 void solver_free(struct solver *solver);
 
 /* Each returns the index of what it adds. */
@@ -24,13 +24,12 @@ void solver_set(struct solver *solver, int row, int column, double value);
 void solver_set_cost(struct solver *solver, int column, double cost);
 void solver_limit_column(struct solver *solver, int column, double upper);
 void solver_limit_row(struct solver *solver, int row, double upper);
-void solver_set_work(struct solver *solver, double work);
 
 /*
- * Goes on from the last solution, which may or may not be `still_feasible`. Returns -ETIME when the
- * work is used up, and -EDOM if there is no optimum.
+ * Goes on from the last solution, which may or may not be `still_feasible`, and takes its pivots
+ * times rows from `work`. Returns -ETIME when that is used up, and -EDOM if there is no optimum.
  */
-int solver_solve(struct solver *solver, bool still_feasible);
+int solver_solve(struct solver *solver, bool still_feasible, double *work);
 
 /* Of the last solution, until anything is changed: one for each column, and one for each row. */
 const double *solver_values(const struct solver *solver);
