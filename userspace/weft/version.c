@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "weft/cli.h"
 
-#define VERSION "0.1.0"
+#include <weft/version.h>
 
 static const char help[] =
 	"Usage: weft version\n"
@@ -17,7 +17,7 @@ static int run(struct cli *cli, const struct object *object, int argc, char **ar
 		return ret;
 	print_rows_open(&cli->out, NULL);
 	print_row_open(&cli->out);
-	print_string(&cli->out, "version", "weft ", VERSION);
+	print_string(&cli->out, "version", "weft ", WEFT_VERSION);
 	print_number(&cli->out, "api", NULL, WEFT_NL_VERSION);
 	print_row_close(&cli->out);
 	print_rows_close(&cli->out);

@@ -1,0 +1,207 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+#include "weftd/neighbours.h"
+
+#include <bpf/libbpf.h>
+#include <err.h>
+#include <errno.h>
+
+#include "datapath/attach.h"
+#include "fabric/derive.h"
+#include "weftd/hello.h"
+#include "weftd/peers.h"
+#include "weftd/sync.h"
+#include "weftd/touched.h"
+
+#define HELLO_INTERVAL_NS NS_PER_SEC
+/* So that a command after `link add` finds the link up, if its far end is there. */
+#define SEARCH_NS (100 * NS_PER_MS)
+/* Another node can become the neighbour only once the old one has been silent for so long. */
+#define LOYALTY_NS (3 * HELLO_INTERVAL_NS)
+
+struct link_end {
+	uint64_t serial; /* of its interface while that has carrier, or 0 */
+	uint32_t heard; /* the far end, or 0 if none has spoken to this process */
+	uint64_t heard_at, searching_until, hello_due;
+};
+
+struct neighbours {
+	struct ring_buffer *greetings;
+	struct event *review;
+	int socket;
+	bool settled, failing;
+	struct link_end ends[WEFT_MAX_NODE_LINKS + 1];
+};
+
+static int on_greeting(void *context, void *data, size_t size)
+{
+	const struct weft_greeting *greeting = data;
+	struct daemon *daemon = context;
+	uint32_t own = LINK_ID(daemon->node, greeting->label), far, heard;
+	struct link_end *end;
+
+	if (greeting->label > WEFT_MAX_NODE_LINKS ||
+	    !hello_read(&greeting->hello, daemon->replica.fabric->id, &far, &heard) ||
+	    LINK_NODE(far) == daemon->node)
+		return 0;
+	end = &daemon->neighbours->ends[greeting->label];
+	if (end->heard && LINK_NODE(end->heard) != LINK_NODE(far) &&
+	    clock_ns() < end->heard_at + LOYALTY_NS)
+		return 0;
+	if (heard != own)
+		end->hello_due = 0;
+	if (heard != own || end->heard != far)
+		neighbours_review_soon(daemon);
+	end->heard = far;
+	end->heard_at = clock_ns();
+	return 0;
+}
+
+static void on_greetings(evutil_socket_t fd, short what, void *neighbours)
+{
+	ring_buffer__consume(((struct neighbours *)neighbours)->greetings);
+}
+
+static void observe(struct daemon *daemon, struct fabric *draft, const struct link *link,
+		    bool *changed)
+{
+	const struct interface *interface = host_find(&daemon->host, link->dev);
+	const struct weft_attachment *attachment = attach_find(&daemon->datapath, interface);
+	struct link_end *end = &daemon->neighbours->ends[LINK_LABEL(link->id)];
+	bool carrier = attachment && interface->carrier;
+	uint64_t serial = carrier ? interface->serial : 0;
+	uint32_t peer;
+	struct link *edit;
+
+	/* A link that has just been added has no MTU yet. */
+	if (end->serial != serial || !link->mtu)
+		*end = (struct link_end){ .serial = serial,
+					  .heard = clock_ns() < end->heard_at + SEARCH_NS ?
+							   end->heard :
+							   0,
+					  .heard_at = end->heard_at,
+					  .searching_until = carrier ? clock_ns() + SEARCH_NS : 0 };
+	peer = end->heard ?: link->peer;
+	if (link->peer == peer && link->carrier == carrier &&
+	    (!attachment ||
+	     (link->mtu == interface->mtu && link->xdp == attachment->xdp &&
+	      link->veth == interface->veth && !memcmp(link->mac, interface->mac, ETH_ALEN))))
+		return;
+	*changed = true;
+	edit = fabric_edit_link(draft, link->id);
+	edit->peer = peer;
+	edit->carrier = carrier;
+	if (!attachment)
+		return;
+	edit->mtu = interface->mtu;
+	edit->xdp = attachment->xdp;
+	edit->veth = interface->veth;
+	memcpy(edit->mac, interface->mac, ETH_ALEN);
+}
+
+#define for_each_own_link(i, daemon, fabric)                                                    \
+	for (size_t i = fabric_link_index(fabric, LINK_ID((daemon)->node, 0));                  \
+	     (i) < (fabric)->link_count && LINK_NODE((fabric)->links[i]->id) == (daemon)->node; \
+	     (i)++)
+
+static int store_observations(struct daemon *daemon, struct error *err)
+{
+	const struct fabric *fabric = daemon->replica.fabric;
+	struct fabric *draft = fabric_copy(fabric);
+	struct message_buffer buffer;
+	struct node_set touched = {};
+	bool changed = false;
+	int ret = 0;
+
+	for_each_own_link(i, daemon, fabric)
+		observe(daemon, draft, fabric->links[i], &changed);
+	if (changed)
+		ret = replica_commit(&daemon->replica, daemon->replica.revision, fabric, draft,
+				     err);
+	if (changed && !ret)
+		touched = touched_nodes(fabric, draft);
+	fabric_free(draft);
+	for_each_node_in(node, &touched)
+		channel_notify(daemon->channel, node, peer_message(&buffer, PEER_PREPARE, NULL, 0));
+	if (!changed || (ret && ret != -EAGAIN))
+		return ret;
+	return sync_catch_up(daemon, err) ?: ret;
+}
+
+/* Returns when there is next something to do for this link. */
+static uint64_t greet(struct daemon *daemon, const struct link *link, uint64_t now)
+{
+	struct neighbours *neighbours = daemon->neighbours;
+	struct link_end *end = &neighbours->ends[LINK_LABEL(link->id)];
+	const struct interface *interface = host_find(&daemon->host, link->dev);
+
+	if (!end->serial || !interface)
+		return UINT64_MAX;
+	if (now >= end->hello_due) {
+		hello_send(neighbours->socket, interface, daemon->replica.fabric->id, link->id,
+			   end->heard);
+		end->hello_due = now + (end->heard ? HELLO_INTERVAL_NS : HELLO_INTERVAL_NS / 4);
+	}
+	if (end->heard || now >= end->searching_until)
+		return end->hello_due;
+	neighbours->settled = false;
+	return MIN(end->hello_due, end->searching_until);
+}
+
+/* Stores before it greets, so that whoever hears a reply finds both ends in the store. */
+static void on_review(evutil_socket_t fd, short what, void *context)
+{
+	struct daemon *daemon = context;
+	struct neighbours *neighbours = daemon->neighbours;
+	const struct fabric *fabric;
+	struct error err = {};
+	uint64_t now, next;
+	int ret;
+
+	while ((ret = store_observations(daemon, &err)) == -EAGAIN)
+		;
+	if (ret && !neighbours->failing)
+		warnx("%s", err.text);
+	neighbours->failing = ret;
+
+	fabric = daemon->replica.fabric;
+	now = clock_ns();
+	next = now + HELLO_INTERVAL_NS;
+	neighbours->settled = true;
+	for_each_own_link(i, daemon, fabric) {
+		uint64_t due = greet(daemon, fabric->links[i], now);
+
+		next = MIN(next, due);
+	}
+	sync_answer_waiters(daemon);
+	if (!event_pending(neighbours->review, EV_READ, NULL))
+		timer_start(neighbours->review, next - now);
+}
+
+void neighbours_review_soon(struct daemon *daemon)
+{
+	daemon->neighbours->settled = false;
+	event_active(daemon->neighbours->review, EV_READ, 0);
+}
+
+bool neighbours_settled(const struct daemon *daemon)
+{
+	return daemon->neighbours->settled;
+}
+
+int neighbours_start(struct daemon *daemon, struct error *err)
+{
+	struct neighbours *neighbours = xcalloc(1, sizeof(*neighbours));
+
+	daemon->neighbours = neighbours;
+	neighbours->review = evtimer_new(daemon->events, on_review, daemon);
+	neighbours->socket = hello_open();
+	if (neighbours->socket < 0)
+		return error_system(err, -neighbours->socket, "cannot open a packet socket");
+	neighbours->greetings =
+		ring_buffer__new(daemon->datapath.greetings_fd, on_greeting, daemon, NULL);
+	if (!neighbours->greetings)
+		return error_system(err, errno, "cannot read the datapath's events");
+	return event_add(event_new(daemon->events, daemon->datapath.greetings_fd,
+				   EV_READ | EV_PERSIST, on_greetings, neighbours),
+			 NULL);
+}

@@ -1,0 +1,23 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+#ifndef WEFTD_OPTIONS_H
+#define WEFTD_OPTIONS_H
+
+#include <limits.h>
+#include <stdbool.h>
+
+#include "base/error.h"
+
+#define DEFAULT_STORE_DIRECTORY "/var/lib/weft"
+
+struct options {
+	const char *name, *store_path;
+	const char *control; /* NULL if not given */
+	bool default_store, help, version;
+	char host_name[HOST_NAME_MAX + 1];
+};
+
+extern const char options_usage[];
+
+int options_parse(int argc, char **argv, struct options *options, struct error *err);
+
+#endif

@@ -1,0 +1,80 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+#include "weftd/peers.h"
+
+#include <linux/genetlink.h>
+
+#include "weftd/addresses.h"
+#include "weftd/check.h"
+#include "weftd/report.h"
+#include "weftd/sync.h"
+
+#define PAYLOAD_ATTR 1
+
+struct nlmsghdr *peer_message(struct message_buffer *buffer, enum peer_cmd cmd, const void *payload,
+			      size_t size)
+{
+	struct nlmsghdr *message = message_start(buffer, cmd, 0);
+
+	if (size)
+		mnl_attr_put(message, PAYLOAD_ATTR, size, payload);
+	return message;
+}
+
+/* A later version may send more. */
+static bool read_payload(const struct nlmsghdr *message, void *payload, size_t size)
+{
+	const struct nlattr *attr;
+
+	mnl_attr_for_each(attr, message, GENL_HDRLEN) {
+		if (mnl_attr_get_type(attr) == PAYLOAD_ATTR &&
+		    mnl_attr_get_payload_len(attr) >= size) {
+			memcpy(payload, mnl_attr_get_payload(attr), size);
+			return true;
+		}
+	}
+	return false;
+}
+
+struct answer {
+	struct channel *channel;
+	struct caller caller;
+};
+
+static void send_row(struct nlmsghdr *row, void *context)
+{
+	const struct answer *answer = context;
+
+	channel_answer(answer->channel, answer->caller, row);
+}
+
+static void answer_command(struct daemon *daemon, const struct nlmsghdr *message,
+			   struct caller caller)
+{
+	struct answer answer = { daemon->channel, caller };
+	struct error result = {};
+	struct command command;
+
+	if (!command_decode(message, &command, &result)) {
+		if (command_is_change(command.cmd))
+			check_command(daemon, &command, send_row, &answer, &result);
+		else if (!sync_catch_up(daemon, &result))
+			report_own(daemon, &command, send_row, &answer);
+	}
+	channel_finish(daemon->channel, caller, &result);
+}
+
+void peers_receive(const struct nlmsghdr *message, struct caller caller, void *daemon)
+{
+	unsigned int cmd = message_cmd(message);
+	struct address_news news;
+	uint64_t revision;
+
+	if (cmd == PEER_PREPARE)
+		sync_prepare(daemon, caller);
+	else if (cmd == PEER_ACTIVATE && read_payload(message, &revision, sizeof(revision)))
+		sync_activate(daemon, revision, caller);
+	else if (cmd == PEER_ADDRESS && read_payload(message, &news, sizeof(news)))
+		addresses_hear(daemon, &news);
+	else
+		answer_command(daemon, message, caller);
+}

@@ -1,0 +1,26 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/*
+ * What daemons ask of each other. Besides these, a GET of the netlink API asks for the node's own
+ * rows, and a change asks whether the node could carry it out.
+ */
+#ifndef WEFTD_PEERS_H
+#define WEFTD_PEERS_H
+
+#include "weftd/daemon.h"
+
+enum peer_cmd {
+	PEER_PREPARE = 128, /* catch up with the store, but keep the old routes */
+	PEER_ACTIVATE, /* u64: every node has prepared this revision; change the routes */
+	PEER_ADDRESS, /* struct address_news */
+};
+
+/* How long a node may take to answer before it counts as dead. */
+#define PEER_PATIENCE_MS 3000
+
+/* The payload, if any, is the message's one attribute. */
+struct nlmsghdr *peer_message(struct message_buffer *buffer, enum peer_cmd cmd, const void *payload,
+			      size_t size);
+
+void peers_receive(const struct nlmsghdr *message, struct caller caller, void *daemon);
+
+#endif

@@ -1,0 +1,309 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+#include "weftd/report.h"
+
+#include "datapath/attach.h"
+#include "datapath/counters.h"
+#include "datapath/reconcile.h"
+#include "fabric/derive.h"
+#include "fabric/rows.h"
+#include "weftd/addresses.h"
+
+struct report {
+	struct daemon *daemon;
+	const struct fabric *fabric;
+	const struct command *command;
+	uint32_t node;
+	bool own, stats;
+	row_fn *emit;
+	void *context;
+	struct message_buffer buffer;
+};
+
+static bool picks_node(const struct fabric *fabric, const struct command *command, uint32_t node)
+{
+	return fabric->nodes[node] && (!command_has(command, WEFT_A_NODE) ||
+				       !strcmp(command->node, fabric->nodes[node]->name));
+}
+
+static bool picks_link(const struct fabric *fabric, const struct command *command,
+		       const struct link *link)
+{
+	return picks_node(fabric, command, LINK_NODE(link->id)) &&
+	       (!command_has(command, WEFT_A_DEV) || !strcmp(command->dev, link->dev));
+}
+
+static bool picks_switch(const struct command *command, const struct vswitch *sw)
+{
+	return !command_has(command, WEFT_A_SWITCH) || !strcmp(command->sw, sw->name);
+}
+
+static bool picks_port(const struct command *command, const struct port *port)
+{
+	return !command_has(command, WEFT_A_PORT) || command->port == port->number;
+}
+
+int report_check_names(const struct fabric *fabric, const struct command *command,
+		       struct error *err)
+{
+	const struct vswitch *sw = fabric_find_switch(fabric, command->sw);
+
+	if (command_has(command, WEFT_A_NODE) && !fabric_find_node(fabric, command->node))
+		return error_set(err, WEFT_FAILED, "no such node \"%s\"", command->node);
+	if (command_has(command, WEFT_A_SWITCH) && !sw)
+		return error_set(err, WEFT_FAILED, "no such switch \"%s\"", command->sw);
+	if (command_has(command, WEFT_A_PORT) && !vswitch_find_port(sw, command->port))
+		return error_set(err, WEFT_FAILED, "no such port \"%s/%u\"", command->sw,
+				 command->port);
+	if (!command_has(command, WEFT_A_DEV))
+		return 0;
+	for (size_t i = 0; i < fabric->link_count; i++) {
+		if (picks_link(fabric, command, fabric->links[i]))
+			return 0;
+	}
+	return error_set(err, WEFT_FAILED, "no such link \"%s\"", command->dev);
+}
+
+struct node_set report_sources(const struct fabric *fabric, const struct command *command)
+{
+	bool stats = command_has(command, WEFT_A_STATS);
+	enum weft_cmd cmd = command->cmd;
+	struct node_set set = {};
+
+	if (cmd == WEFT_CMD_NODE_GET || (cmd == WEFT_CMD_LINK_GET && stats)) {
+		for (uint32_t node = 1; node <= WEFT_MAX_NODES; node++) {
+			if (picks_node(fabric, command, node))
+				setbit(set.bits, node);
+		}
+	} else if (cmd == WEFT_CMD_PORT_GET || cmd == WEFT_CMD_FDB_GET ||
+		   (cmd == WEFT_CMD_PATH_GET && stats)) {
+		for (size_t i = 0; i < fabric->switch_count; i++) {
+			const struct vswitch *sw = fabric->switches[i];
+
+			for (size_t j = 0; picks_switch(command, sw) && j < sw->port_count; j++) {
+				if (picks_port(command, &sw->ports[j]))
+					setbit(set.bits, sw->ports[j].node);
+			}
+		}
+	}
+	return set;
+}
+
+static bool covers(const struct report *report, uint32_t node)
+{
+	return report->node == EVERY_NODE || report->node == node;
+}
+
+static struct nlmsghdr *start_row(struct report *report)
+{
+	return message_start(&report->buffer, report->command->cmd, 0);
+}
+
+static void put_traffic(struct nlmsghdr *row, enum weft_attr bytes, enum weft_attr packets,
+			struct traffic traffic)
+{
+	mnl_attr_put_u64(row, bytes, traffic.bytes);
+	mnl_attr_put_u64(row, packets, traffic.packets);
+}
+
+static void put_drops(struct nlmsghdr *row, const struct drop_counts *drops)
+{
+	struct nlattr *nest = mnl_attr_nest_start(row, WEFT_A_DROPS);
+
+	for (unsigned int reason = 1; reason < __WEFT_DROP_COUNT; reason++) {
+		if (drops->of[reason])
+			mnl_attr_put_u64(row, reason, drops->of[reason]);
+	}
+	mnl_attr_nest_end(row, nest);
+}
+
+static void report_nodes(struct report *report)
+{
+	const struct datapath *datapath = &report->daemon->datapath;
+
+	for (uint32_t node = 1; node <= WEFT_MAX_NODES; node++) {
+		struct drop_counts drops = {};
+		struct nlmsghdr *row;
+
+		if (!covers(report, node) || !picks_node(report->fabric, report->command, node))
+			continue;
+		row = start_row(report);
+		row_put_node(row, report->fabric->nodes[node]);
+		mnl_attr_put_u32(row, WEFT_A_STATE, report->own ? WEFT_STATE_UP : WEFT_STATE_DOWN);
+		if (report->stats) {
+			mnl_attr_put_u64(row, WEFT_A_HELD, counters_held(datapath));
+			counters_add_node_drops(datapath, &drops);
+			put_drops(row, &drops);
+		}
+		report->emit(row, report->context);
+	}
+}
+
+static void report_links(struct report *report)
+{
+	const struct datapath *datapath = &report->daemon->datapath;
+	uint64_t *reserved = fabric_reserved(report->fabric);
+
+	for (size_t i = 0; i < report->fabric->link_count; i++) {
+		const struct link *link = report->fabric->links[i];
+		const struct weft_key account = { 0, WEFT_KIND_LINK, LINK_LABEL(link->id) };
+		struct drop_counts drops = {};
+		struct nlmsghdr *row;
+
+		if (!covers(report, LINK_NODE(link->id)) ||
+		    !picks_link(report->fabric, report->command, link))
+			continue;
+		row = start_row(report);
+		row_put_link(row, report->fabric, link, reserved[i]);
+		if (report->stats) {
+			put_traffic(row, WEFT_A_BYTES, WEFT_A_PACKETS,
+				    counters_link(datapath, account.id));
+			counters_add_drops(datapath, &account, &drops);
+			put_drops(row, &drops);
+		}
+		report->emit(row, report->context);
+	}
+	free(reserved);
+}
+
+static void put_port_state(struct report *report, struct nlmsghdr *row, const struct port *port,
+			   uint32_t switch_mtu)
+{
+	const struct interface *interface = host_find(&report->daemon->host, port->dev);
+	const struct weft_attachment *attachment =
+		attach_find(&report->daemon->datapath, interface);
+
+	mnl_attr_put_u32(row, WEFT_A_MTU, reconcile_port_mtu(switch_mtu, interface));
+	mnl_attr_put_u32(row, WEFT_A_STATE,
+			 attachment && interface->carrier ? WEFT_STATE_UP : WEFT_STATE_DOWN);
+	if (attachment)
+		mnl_attr_put_u32(row, WEFT_A_HOOK, attachment->xdp ? WEFT_HOOK_XDP : WEFT_HOOK_TC);
+}
+
+static void put_port_stats(struct report *report, struct nlmsghdr *row, uint32_t vni,
+			   uint16_t number)
+{
+	const struct weft_key in = { vni, WEFT_KIND_PORT_IN, number };
+	const struct weft_key out = { vni, WEFT_KIND_PORT_OUT, number };
+	const struct datapath *datapath = &report->daemon->datapath;
+	struct drop_counts drops = {};
+
+	put_traffic(row, WEFT_A_IN_BYTES, WEFT_A_IN_PACKETS, counters_meter(datapath, &in));
+	put_traffic(row, WEFT_A_OUT_BYTES, WEFT_A_OUT_PACKETS, counters_meter(datapath, &out));
+	counters_add_drops(datapath, &in, &drops);
+	counters_add_drops(datapath, &out, &drops);
+	put_drops(row, &drops);
+}
+
+static void report_ports(struct report *report, const struct vswitch *sw)
+{
+	uint32_t switch_mtu = 0;
+
+	for (size_t i = 0; i < sw->port_count; i++) {
+		const struct port *port = &sw->ports[i];
+		struct nlmsghdr *row;
+
+		if (!covers(report, port->node) || !picks_port(report->command, port))
+			continue;
+		row = start_row(report);
+		row_put_port(row, report->fabric, sw, port);
+		if (report->own) {
+			switch_mtu = switch_mtu ?: vswitch_mtu(report->fabric, sw);
+			put_port_state(report, row, port, switch_mtu);
+		} else {
+			mnl_attr_put_u32(row, WEFT_A_STATE, WEFT_STATE_UNKNOWN);
+		}
+		if (report->stats)
+			put_port_stats(report, row, sw->vni, port->number);
+		report->emit(row, report->context);
+	}
+}
+
+static void report_paths(struct report *report, const struct vswitch *sw)
+{
+	uint32_t index = 0;
+
+	for (size_t i = 0; i < sw->path_count; i++) {
+		const struct path *path = &sw->paths[i];
+		struct nlmsghdr *row;
+
+		index = i && path[-1].from == path->from && path[-1].to == path->to ? index + 1 : 0;
+		if (!covers(report, path->from))
+			continue;
+		row = start_row(report);
+		row_put_path(row, report->fabric, sw, path);
+		if (report->stats)
+			put_traffic(
+				row, WEFT_A_BYTES, WEFT_A_PACKETS,
+				counters_path(&report->daemon->datapath, sw->vni, path->to, index));
+		report->emit(row, report->context);
+	}
+}
+
+static void report_address(const struct vswitch *sw, const uint8_t *mac, const struct port *port,
+			   long age, void *context)
+{
+	struct report *report = context;
+	struct nlmsghdr *row = start_row(report);
+
+	mnl_attr_put_strz(row, WEFT_A_SWITCH, sw->name);
+	mnl_attr_put(row, WEFT_A_MAC, ETH_ALEN, mac);
+	mnl_attr_put_u32(row, WEFT_A_PORT, port->number);
+	mnl_attr_put_strz(row, WEFT_A_NODE, fabric_node_name(report->fabric, port->node));
+	if (age >= 0)
+		mnl_attr_put_u32(row, WEFT_A_AGE, age);
+	report->emit(row, report->context);
+}
+
+static void report_switch(struct report *report, const struct vswitch *sw)
+{
+	struct nlmsghdr *row;
+
+	switch (report->command->cmd) {
+	case WEFT_CMD_PORT_GET:
+		return report_ports(report, sw);
+	case WEFT_CMD_PATH_GET:
+		return report_paths(report, sw);
+	case WEFT_CMD_FDB_GET:
+		return addresses_list(report->daemon, sw, report->node, report_address, report);
+	default:
+		row = start_row(report);
+		row_put_switch(row, report->fabric, sw);
+		report->emit(row, report->context);
+	}
+}
+
+static void make_rows(struct daemon *daemon, const struct command *command, uint32_t node, bool own,
+		      row_fn *emit, void *context)
+{
+	const struct fabric *fabric = daemon->replica.fabric;
+	struct report report = {
+		.daemon = daemon,
+		.fabric = fabric,
+		.command = command,
+		.node = node,
+		.own = own,
+		.stats = own && command_has(command, WEFT_A_STATS),
+		.emit = emit,
+		.context = context,
+	};
+
+	if (command->cmd == WEFT_CMD_NODE_GET)
+		return report_nodes(&report);
+	if (command->cmd == WEFT_CMD_LINK_GET)
+		return report_links(&report);
+	for (size_t i = 0; i < fabric->switch_count; i++) {
+		if (picks_switch(command, fabric->switches[i]))
+			report_switch(&report, fabric->switches[i]);
+	}
+}
+
+void report_own(struct daemon *daemon, const struct command *command, row_fn *emit, void *context)
+{
+	make_rows(daemon, command, daemon->node, true, emit, context);
+}
+
+void report_stored(struct daemon *daemon, const struct command *command, uint32_t node,
+		   row_fn *emit, void *context)
+{
+	make_rows(daemon, command, node, false, emit, context);
+}

@@ -1,0 +1,23 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* Makes the rows that answer a GET. Each row belongs to one node, which knows most about it. */
+#ifndef WEFTD_REPORT_H
+#define WEFTD_REPORT_H
+
+#include "weftd/daemon.h"
+
+#define EVERY_NODE 0
+
+typedef void row_fn(struct nlmsghdr *row, void *context);
+
+/* Fails if the command names something that does not exist. */
+int report_check_names(const struct fabric *fabric, const struct command *command,
+		       struct error *err);
+/* The nodes to ask. None if the store has all of the answer. */
+struct node_set report_sources(const struct fabric *fabric, const struct command *command);
+
+void report_own(struct daemon *daemon, const struct command *command, row_fn *emit, void *context);
+/* As much as is known without asking, for one node or EVERY_NODE. */
+void report_stored(struct daemon *daemon, const struct command *command, uint32_t node,
+		   row_fn *emit, void *context);
+
+#endif

@@ -1,0 +1,19 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* The daemon's end of <weft/netlink.h>. It never waits for a client. */
+#ifndef WEFTD_SERVER_H
+#define WEFTD_SERVER_H
+
+#include "weftd/daemon.h"
+
+/* Whom to answer; may be gone by then. */
+struct requester {
+	uint32_t port, seq;
+};
+
+/* Takes the namespace's port. Requests wait there until the event loop runs. */
+int server_open(struct daemon *daemon, struct error *err);
+
+void server_send(struct daemon *daemon, struct requester requester, struct nlmsghdr *row);
+void server_finish(struct daemon *daemon, struct requester requester, const struct error *result);
+
+#endif

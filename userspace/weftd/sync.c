@@ -1,0 +1,142 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+#include "weftd/sync.h"
+
+#include <err.h>
+
+#include "datapath/reconcile.h"
+#include "weftd/addresses.h"
+#include "weftd/neighbours.h"
+
+/* For a change whose daemon died, or could not reach this one, before it said so. */
+#define POLL_NS NS_PER_SEC
+#define SELF_ACTIVATION_NS (2 * NS_PER_SEC)
+
+struct sync {
+	struct event *linger, *self_activation;
+	uint64_t reconciled, activated; /* revisions */
+	struct reconcile_outcome outcome;
+	struct caller *waiters;
+	size_t waiter_count;
+	bool store_failing;
+};
+
+void sync_answer_waiters(struct daemon *daemon)
+{
+	struct sync *sync = daemon->sync;
+	struct error warning = sync->outcome.trouble;
+
+	if (sync->outcome.routes_held_back || !neighbours_settled(daemon))
+		return;
+	warning.status = WEFT_DONE;
+	for (size_t i = 0; i < sync->waiter_count; i++)
+		channel_finish(daemon->channel, sync->waiters[i], &warning);
+	free(sync->waiters);
+	sync->waiters = NULL;
+	sync->waiter_count = 0;
+}
+
+static void run(struct daemon *daemon)
+{
+	const struct node *node = daemon->replica.fabric->nodes[daemon->node];
+	struct sync *sync = daemon->sync;
+	bool active = sync->activated >= daemon->replica.switches_revision;
+	struct error old_trouble = sync->outcome.trouble;
+
+	if (!node || strcmp(node->name, daemon->name) != 0)
+		errx(WEFT_FAILED, "node %s has been deleted from the fabric", daemon->name);
+	host_update(&daemon->host);
+	daemon->host.changed = false;
+	reconcile(&daemon->datapath, daemon->replica.fabric, active, &sync->outcome);
+	sync->reconciled = daemon->replica.revision;
+	if (sync->outcome.trouble.text[0] &&
+	    strcmp(sync->outcome.trouble.text, old_trouble.text) != 0)
+		warnx("%s", sync->outcome.trouble.text);
+
+	if (sync->outcome.again_at)
+		timer_start(sync->linger,
+			    sync->outcome.again_at - MIN(clock_ns(), sync->outcome.again_at));
+	if (active)
+		event_del(sync->self_activation);
+	else if (!evtimer_pending(sync->self_activation, NULL))
+		timer_start(sync->self_activation, SELF_ACTIVATION_NS);
+	addresses_review(daemon);
+	neighbours_review_soon(daemon);
+}
+
+int sync_catch_up(struct daemon *daemon, struct error *err)
+{
+	int ret = replica_load(&daemon->replica, err);
+
+	host_update(&daemon->host);
+	if (daemon->sync->reconciled != daemon->replica.revision || daemon->host.changed)
+		run(daemon);
+	return ret;
+}
+
+void sync_prepare(struct daemon *daemon, struct caller caller)
+{
+	struct error result = {};
+
+	sync_catch_up(daemon, &result);
+	channel_finish(daemon->channel, caller, &result);
+}
+
+static void activate(struct daemon *daemon, uint64_t revision)
+{
+	struct sync *sync = daemon->sync;
+
+	sync->activated = MAX(sync->activated, revision);
+	if (sync->activated < daemon->replica.switches_revision)
+		return;
+	event_del(sync->self_activation);
+	if (sync->outcome.routes_held_back)
+		run(daemon);
+}
+
+/* If a later change has come in meanwhile, the answer waits until that one is activated. */
+void sync_activate(struct daemon *daemon, uint64_t revision, struct caller caller)
+{
+	struct sync *sync = daemon->sync;
+
+	sync->waiters = array_grow(sync->waiters, sync->waiter_count, sizeof(caller));
+	sync->waiters[sync->waiter_count++] = caller;
+	activate(daemon, revision);
+	sync_answer_waiters(daemon);
+}
+
+static void on_self_activation(evutil_socket_t fd, short what, void *context)
+{
+	struct daemon *daemon = context;
+
+	activate(daemon, daemon->replica.revision);
+}
+
+static void on_linger(evutil_socket_t fd, short what, void *daemon)
+{
+	run(daemon);
+}
+
+static void on_news(evutil_socket_t fd, short what, void *context)
+{
+	struct daemon *daemon = context;
+	struct error err = {};
+	bool failing = sync_catch_up(daemon, &err);
+
+	if (failing && !daemon->sync->store_failing)
+		warnx("%s", err.text);
+	daemon->sync->store_failing = failing;
+}
+
+void sync_start(struct daemon *daemon)
+{
+	struct sync *sync = xcalloc(1, sizeof(*sync));
+
+	daemon->sync = sync;
+	sync->linger = evtimer_new(daemon->events, on_linger, daemon);
+	sync->self_activation = evtimer_new(daemon->events, on_self_activation, daemon);
+	sync->activated = daemon->replica.revision;
+	timer_start(event_new(daemon->events, host_event_fd(&daemon->host), EV_READ | EV_PERSIST,
+			      on_news, daemon),
+		    POLL_NS);
+	run(daemon);
+}

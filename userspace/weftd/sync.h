@@ -1,0 +1,20 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* Follows the store and the interfaces, and decides when to reconcile. */
+#ifndef WEFTD_SYNC_H
+#define WEFTD_SYNC_H
+
+#include "weftd/daemon.h"
+
+/* Reconciles for the first time. */
+void sync_start(struct daemon *daemon);
+
+/* Loads and carries out what is new. Pointers into the fabric do not outlast it. */
+int sync_catch_up(struct daemon *daemon, struct error *err);
+
+/* The two steps of a change. Each answers its caller once this node has made it. */
+void sync_prepare(struct daemon *daemon, struct caller caller);
+void sync_activate(struct daemon *daemon, uint64_t revision, struct caller caller);
+/* For when what an answer waits for may have happened. */
+void sync_answer_waiters(struct daemon *daemon);
+
+#endif
