@@ -18,8 +18,7 @@ int weft_port_xdp(struct xdp_md *xdp)
 {
 	struct frame frame;
 
-	return can_leave_note(xdp) && frame_init(&frame, xdp, true) ? port_receive(&frame) :
-								      XDP_PASS;
+	return frame_init(&frame, xdp, true) ? port_receive(&frame) : XDP_DROP;
 }
 
 SEC("tc")
@@ -35,8 +34,7 @@ int weft_link_xdp(struct xdp_md *xdp)
 {
 	struct frame frame;
 
-	return can_leave_note(xdp) && frame_init(&frame, xdp, true) ? link_receive(&frame) :
-								      XDP_PASS;
+	return frame_init(&frame, xdp, true) ? link_receive(&frame) : XDP_DROP;
 }
 
 /* After the queue or the cut. The meter says whose frame it is, and where it was going. */

@@ -7,7 +7,7 @@
 #ifndef BPF_DETOUR_H
 #define BPF_DETOUR_H
 
-#include "frame.h"
+#include "tag.h"
 
 enum stage {
 	STAGE_NONE,
@@ -30,6 +30,18 @@ struct note {
 	__u32 meter;
 	__u32 position; /* in the meter's struct weft_progress */
 	__u32 target; /* the hash that picks a CPU, or for STAGE_SEND the interface */
+};
+
+/*
+ * XDP's metadata would do, but not every driver or kernel has it. This passes for the start of an
+ * IPv4 frame, since TC can take bytes off no other.
+ */
+struct handover {
+	__u64 secret;
+	__u32 unused;
+	__be16 type;
+	__u16 no_ip_version;
+	struct note note;
 };
 
 /* A frame that is lost on a detour is made up for by the next that comes out. */
@@ -74,14 +86,12 @@ static __always_inline bool blocks_its_sender(struct __sk_buff *skb)
 
 static __always_inline int hand_to_twin(struct frame *frame, const struct note *note)
 {
-	struct note *place;
+	struct handover handover = { .type = bpf_htons(ETH_P_IP), .note = *note };
 
-	if (bpf_xdp_adjust_meta(frame->xdp, -(int)sizeof(*note)))
+	handover.secret = frame->settings->secret;
+	if (bpf_xdp_adjust_head(frame->xdp, -(int)sizeof(handover)) ||
+	    frame_store(frame, 0, &handover, sizeof(handover)))
 		return frame_drop(frame, NULL, WEFT_DROP_NO_MEMORY);
-	place = (void *)(long)frame->xdp->data_meta;
-	if ((void *)(place + 1) > (void *)(long)frame->xdp->data)
-		return frame_drop(frame, NULL, WEFT_DROP_NO_MEMORY);
-	*place = *note;
 	return XDP_PASS;
 }
 
@@ -124,18 +134,18 @@ static __always_inline struct note detour_end(struct __sk_buff *skb)
 	return note;
 }
 
-/* Under a driver that has no room for a note, the TC twin does all the work. */
-static __always_inline bool can_leave_note(const struct xdp_md *xdp)
+/* Returns false if XDP has left no note on the frame. Otherwise `action` carries it out. */
+static __always_inline bool take_over(struct frame *frame, int *action)
 {
-	return xdp->data_meta <= xdp->data;
-}
+	struct handover handover;
 
-/* What XDP left for its twin; STAGE_NONE if nothing. */
-static __always_inline struct note note_from_xdp(const struct __sk_buff *skb)
-{
-	const struct note *note = (void *)(long)skb->data_meta;
-
-	return (void *)(note + 1) <= (void *)(long)skb->data ? *note : (struct note){};
+	if (frame->is_xdp || frame_load(frame, 0, &handover, sizeof(handover)) ||
+	    handover.secret != frame->settings->secret)
+		return false;
+	*action = untag_skb(frame->skb, sizeof(handover)) ?
+			  frame_drop(frame, NULL, WEFT_DROP_NO_MEMORY) :
+			  detour(frame, &handover.note);
+	return true;
 }
 
 #endif

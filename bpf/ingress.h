@@ -104,15 +104,12 @@ static __always_inline int port_receive(struct frame *frame)
 {
 	__u32 ifindex = frame_ifindex(frame);
 	const struct weft_port *port = bpf_map_lookup_elem(&ports, &ifindex);
+	int action;
 
 	if (!port)
 		return frame_drop(frame, NULL, WEFT_DROP_NO_PORT);
-	if (!frame->is_xdp && port->flags & WEFT_PORT_XDP) {
-		struct note note = note_from_xdp(frame->skb);
-
-		if (note.stage != STAGE_NONE)
-			return detour(frame, &note);
-	}
+	if (port->flags & WEFT_PORT_XDP && take_over(frame, &action))
+		return action;
 	return ingress(frame, port, STAGE_NONE);
 }
 

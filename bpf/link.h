@@ -76,7 +76,8 @@ static __always_inline enum link_frame link_parse(struct frame *frame, struct ou
 	return LINK_TAGGED;
 }
 
-static __always_inline int link_drop_leaving(const struct frame *frame, __u16 label, enum weft_drop reason)
+static __always_inline int link_drop_leaving(const struct frame *frame, __u16 label,
+					     enum weft_drop reason)
 {
 	const struct weft_key account = { 0, WEFT_KIND_LINK, label };
 
@@ -130,16 +131,11 @@ static __always_inline int link_receive(struct frame *frame)
 {
 	struct arrival arrival;
 	struct outer outer;
+	int action;
 
-	if (!frame->is_xdp) {
-		struct note note = note_from_xdp(frame->skb);
-
-		if (note.stage != STAGE_NONE)
-			return detour(frame, &note);
-	}
 	switch (link_parse(frame, &outer)) {
 	case LINK_FOREIGN:
-		return frame_pass(frame);
+		return take_over(frame, &action) ? action : frame_pass(frame);
 	case LINK_MALFORMED:
 		return link_drop(frame, WEFT_DROP_MALFORMED);
 	case LINK_HELLO:

@@ -4,7 +4,6 @@
 #define BPF_SPLITTER_H
 
 #include "meter.h"
-#include "tag.h"
 
 static __noinline void start_epoch(struct weft_flow *flow, __u32 epoch)
 {

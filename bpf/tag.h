@@ -152,7 +152,7 @@ static __always_inline long untag_skb(struct __sk_buff *skb, __u32 room)
 
 	if (bpf_skb_load_bytes(skb, room, &inner, ETH_HLEN))
 		return -EINVAL;
-	if (is_vlan(inner.tags[0].type) &&
+	if (is_vlan(inner.tags[0].type) && !skb->vlan_present &&
 	    !bpf_skb_load_bytes(skb, room + ETH_HLEN, &inner.tags[0].control, VLAN_HLEN)) {
 		tag = inner.tags[0];
 		inner.tags[0].type = inner.tags[1].type;

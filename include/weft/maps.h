@@ -12,6 +12,7 @@
 #include <weft/wire.h>
 
 struct weft_settings {
+	__u64 secret; /* marks what XDP hands to its TC twin, and never leaves the node */
 	__u32 node;
 	__u32 cpus;
 	/* The interfaces of the detours. */

@@ -3,6 +3,7 @@
 #include <bpf/bpf.h>
 #include <errno.h>
 #include <stdio.h>
+#include <sys/random.h>
 #include <unistd.h>
 
 #include "base/util.h"
@@ -138,9 +139,22 @@ static void adopt_maps(struct datapath *datapath)
 	close(fd);
 }
 
+/* An earlier secret stays, as the earlier programs run on for a moment. */
+static int write_settings(struct datapath *datapath)
+{
+	int fd = bpf_map__fd(datapath->bpf->maps.settings);
+	struct weft_settings *settings = &datapath->settings, old = {};
+	const uint32_t zero = 0;
+
+	bpf_map_lookup_elem(fd, &zero, &old);
+	settings->secret = old.secret;
+	if (!old.secret && getrandom(&settings->secret, sizeof(settings->secret), 0) < 0)
+		return -errno;
+	return bpf_map_update_elem(fd, &zero, settings, BPF_ANY);
+}
+
 static int load_programs(struct datapath *datapath, struct error *err)
 {
-	const uint32_t zero = 0;
 	struct bpf_map *map;
 	int ret;
 
@@ -155,9 +169,7 @@ static int load_programs(struct datapath *datapath, struct error *err)
 		ret = ret   ?:
 			      bpf_prog_bind_map(bpf_program__fd(datapath->bpf->progs.weft_resume),
 						bpf_map__fd(map), NULL);
-	ret = ret   ?:
-		      bpf_map_update_elem(bpf_map__fd(datapath->bpf->maps.settings), &zero,
-					  &datapath->settings, BPF_ANY);
+	ret = ret ?: write_settings(datapath);
 	if (ret)
 		return error_system(err, -ret,
 				    "cannot load the datapath, which takes root and Linux 6.1");
