@@ -10,15 +10,16 @@
 #include "admission/smooth.h"
 #include "base/util.h"
 
-#define MAX_WORK 1.5e8 /* about one for each hop of each path in each step */
-#define MAX_STEPS 400
-#define MIN_SEARCHES 4 /* for each pair */
-#define FIRST_BLUR 0.15
-#define LAST_BLUR 0.002 /* after MAX_STEPS; fewer steps could not follow it down that far */
-#define CHECKS 8
+#define MAX_WORK 1e8 /* about one for each hop of each path in each step */
+#define MAX_STEPS 800
+#define MAX_SIZE 1e8 /* pairs times links; beyond it the work allows a pair hardly any search */
+#define FIRST_BLUR 0.5
+#define LAST_BLUR 0.002
+#define BLUR_STEPS 0.8 /* a blur of b takes this many steps, over b, to reach */
+#define CHECKS 10
 #define MAX_STRIDE 4 /* the most by which a move may change the logarithm of a ratio of costs */
 /* A new path must cost less than this much of the cheapest, as a pair's paths are limited. */
-#define BARGAIN 0.7
+#define BARGAIN 0.8
 /* A refusal needs no better answer than one this close to a proven bound. */
 #define CLOSE_ENOUGH 1.005
 
@@ -149,11 +150,11 @@ static void improve_pair(struct balance *balance, uint32_t pair, bool explore)
 static void take_step(struct balance *balance, uint32_t step, double progress, double planned)
 {
 	uint32_t period = (uint32_t)MAX(sqrt(planned) / 2, 2);
-	double last = MIN(LAST_BLUR * MAX_STEPS / planned, FIRST_BLUR);
+	double last = fmin(fmax(BLUR_STEPS / planned, LAST_BLUR), FIRST_BLUR);
 
 	if (step % period == 0)
 		smooth_set_blur(balance->smooth, balance->splits,
-				FIRST_BLUR * pow(last / FIRST_BLUR, pow(progress, 0.8)));
+				FIRST_BLUR * pow(last / FIRST_BLUR, progress));
 	balance->work += smooth_update(balance->smooth, balance->splits);
 	for (uint32_t pair = 0; pair < balance->net->pair_count; pair++)
 		improve_pair(balance, pair, (step + pair) % period == 0);
@@ -179,8 +180,7 @@ static bool check(struct balance *balance)
 
 bool balance_can_start(const struct network *net)
 {
-	return (double)net->pair_count * MAX(net->link_count, WEFT_MAX_HOPS) * MIN_SEARCHES <=
-	       4 * MAX_WORK;
+	return (double)net->pair_count * net->link_count <= MAX_SIZE;
 }
 
 void balance_run(struct best *best, const struct layout *start)

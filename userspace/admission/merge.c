@@ -28,6 +28,7 @@ struct merger {
 	struct crossings crossings;
 	uint64_t *loads;
 	double allowance; /* by which one pair may make the sum grow */
+	double spare;
 	double work;
 	struct edit edits[WEFT_MAX_PATHS * WEFT_MAX_HOPS];
 	uint32_t edit_count;
@@ -80,8 +81,9 @@ static bool weigh_edits(struct merger *merger)
 			return false;
 		growth += (double)edit->load - (double)merger->loads[edit->link];
 	}
-	if (growth > merger->allowance)
+	if (growth > merger->allowance + merger->spare)
 		return false;
+	merger->spare -= MAX(growth - merger->allowance, 0);
 	for (uint32_t i = 0; i < merger->edit_count; i++)
 		merger->loads[merger->edits[i].link] = merger->edits[i].load;
 	return true;
@@ -138,11 +140,12 @@ static void drop_unused(struct layout *layout)
 	layout->count = kept;
 }
 
-void merge_pairs(const struct network *net, struct layout *layout)
+void merge_pairs(const struct network *net, struct layout *layout, double spare)
 {
 	struct group *groups = list_groups(net, layout);
 	struct merger merger = {
 		.net = net,
+		.spare = spare,
 		.crossings = worst_crossings(net, layout),
 		.loads = xcalloc(net->link_count, sizeof(*merger.loads)),
 	};

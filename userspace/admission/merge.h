@@ -5,7 +5,10 @@
 
 #include "admission/network.h"
 
-/* Puts pairs of a layout that fits on one of their paths, where it then still fits. */
-void merge_pairs(const struct network *net, struct layout *layout);
+/*
+ * Puts pairs of a layout that fits on one of their paths, where it then still fits. The sum of the
+ * reservations may grow by a quarter, in equal parts for the pairs, and by `spare` for any of them.
+ */
+void merge_pairs(const struct network *net, struct layout *layout, double spare);
 
 #endif

@@ -44,21 +44,20 @@ static struct layout roomy_layout(const struct network *net)
 /* Returns the margin for a refusal's scale. */
 static double solve(struct best *best, struct program *program, const struct layout *start)
 {
-	bool exact = program_lower_use(program, USE_WORK);
+	if (program_lower_use(program, USE_WORK)) {
+		double margin = EXACT_MARGIN + 2 * program_rounding_loss(program);
 
-	if (!exact) {
+		if (best->peak.fits ? program_lower_total(program, TOTAL_WORK) :
+				      margin < INEXACT_MARGIN)
+			return margin;
 		balance_run(best, start);
-		if (best->peak.fits || best->least_use > 1 + INEXACT_MARGIN)
-			return INEXACT_MARGIN;
-		if (program_lower_use(program, NEAR_MISS_WORK) && best->peak.fits)
-			program_lower_total(program, TOTAL_WORK);
 		return INEXACT_MARGIN;
 	}
-	if (!best->peak.fits)
-		return EXACT_MARGIN + 2 * program_rounding_loss(program);
-	if (!program_lower_total(program, TOTAL_WORK))
-		balance_run(best, start);
-	return 0;
+	balance_run(best, start);
+	if (!best->peak.fits && best->least_use < 1 + INEXACT_MARGIN &&
+	    program_lower_use(program, NEAR_MISS_WORK) && best->peak.fits)
+		program_lower_total(program, TOTAL_WORK);
+	return INEXACT_MARGIN;
 }
 
 static int improve(struct best *best, double *margin)
@@ -83,10 +82,11 @@ int optimise_layout(const struct network *net, struct layout *layout,
 		    struct admission_result *refusal)
 {
 	struct best best = { .net = net, .loads = xcalloc(net->link_count, sizeof(*best.loads)) };
-	double margin = EXACT_MARGIN;
+	double margin = EXACT_MARGIN, unsplit_total;
 	int ret = 0;
 
 	best_offer(&best, *layout);
+	unsplit_total = best.total;
 	if (balance_can_start(net))
 		ret = improve(&best, &margin);
 	free(best.loads);
@@ -94,7 +94,8 @@ int optimise_layout(const struct network *net, struct layout *layout,
 	if (ret)
 		return ret;
 	if (best.peak.fits) {
-		merge_pairs(net, layout);
+		/* What the shortest paths would have reserved is not too much. */
+		merge_pairs(net, layout, MAX(unsplit_total - best.total, 0));
 		return 0;
 	}
 	refusal->scale = 1 / (best.least_use * (1 + margin));
