@@ -367,10 +367,34 @@ static void on_entity(void *context, const xmlChar *name, int type, const xmlCha
 	xmlStopParser(parser);
 }
 
+/* Strips a byte-order mark. It outranks the declaration, which an editor leaves as it was. */
+static const char *marked_encoding(const char **data, size_t *size)
+{
+	static const struct {
+		const char *bytes;
+		size_t size;
+		const char *encoding;
+	} marks[] = {
+		{ "\xff\xfe\0\0", 4, "UTF-32LE" }, { "\0\0\xfe\xff", 4, "UTF-32BE" },
+		{ "\xff\xfe", 2, "UTF-16LE" },	   { "\xfe\xff", 2, "UTF-16BE" },
+		{ "\xef\xbb\xbf", 3, "UTF-8" },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(marks); i++) {
+		if (*size >= marks[i].size && !memcmp(*data, marks[i].bytes, marks[i].size)) {
+			*data += marks[i].size;
+			*size -= marks[i].size;
+			return marks[i].encoding;
+		}
+	}
+	return NULL;
+}
+
 static int parse_xml(const char *data, size_t size, xmlDoc **doc, struct error *err)
 {
-	const int options =
-		XML_PARSE_NONET | XML_PARSE_NOBLANKS | XML_PARSE_COMPACT | XML_PARSE_BIG_LINES;
+	const char *encoding = marked_encoding(&data, &size);
+	const int options = XML_PARSE_NONET | XML_PARSE_NOBLANKS | XML_PARSE_COMPACT |
+			    XML_PARSE_BIG_LINES | (encoding ? XML_PARSE_IGNORE_ENC : 0);
 	xmlParserCtxt *parser = xmlNewParserCtxt();
 	struct error cause = {};
 
@@ -380,7 +404,7 @@ static int parse_xml(const char *data, size_t size, xmlDoc **doc, struct error *
 	parser->sax->entityDecl = on_entity;
 	/* Not the parser's own handler, which errors of encoding pass by on their way to stderr. */
 	xmlSetStructuredErrorFunc(parser, (xmlStructuredErrorFunc)on_error);
-	*doc = xmlCtxtReadMemory(parser, data, size, NULL, NULL, options);
+	*doc = xmlCtxtReadMemory(parser, data, size, NULL, encoding, options);
 	xmlSetStructuredErrorFunc(NULL, NULL);
 	if (!xmlDocGetRootElement(*doc))
 		note_error(parser, 0, "bad XML", "no element could be read");
