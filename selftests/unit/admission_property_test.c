@@ -210,6 +210,13 @@ static void advice_holds_on_larger_requests(void **state)
 	}
 }
 
+/* Once these rates are cut to four digits, other paths fall below the least share. */
+static void advice_allows_for_the_paths_that_are_dropped(void **state)
+{
+	invent(*state, 114, 30, 14, everyday_rate);
+	trial_follow_advice(*state, 1000);
+}
+
 static void an_answer_is_the_same_each_time_and_is_kept(void **state)
 {
 	struct trial *trial = *state;
@@ -246,6 +253,7 @@ int main(void)
 		trial_test(taking_from_the_bottleneck_lowers_the_optimum),
 		trial_test(advice_holds_whatever_the_rates),
 		trial_test(advice_holds_on_larger_requests),
+		trial_test(advice_allows_for_the_paths_that_are_dropped),
 		trial_test(an_answer_is_the_same_each_time_and_is_kept),
 	};
 

@@ -49,6 +49,7 @@ struct program {
 	double optimum; /* the use before any repair, or 0 until that is known */
 	double total; /* the sum of reservations that the program calls 1, or 0 if that is free */
 	double work;
+	bool barred; /* some path, whose share was too small or one too many */
 };
 
 static double hose_rate(const struct network *net, uint32_t end)
@@ -274,7 +275,7 @@ static void repair(struct program *program, double most_use)
 			if (split->branches[i].share < GAP)
 				continue;
 			solver_limit_column(program->solver, split->branches[i].column, 0);
-			dropped = true;
+			program->barred = dropped = true;
 		}
 	}
 	for (uint32_t link = 0; !dropped && link < net->link_count; link++) {
@@ -337,7 +338,9 @@ bool program_lower_use(struct program *program, double work)
 
 double program_rounding_loss(const struct program *program)
 {
-	return MAX(program->best->least_use / program->optimum - 1, 0);
+	/* Other rates may bar other paths, at a loss that these happened to escape. */
+	return MAX(program->best->least_use / program->optimum - 1,
+		   program->barred ? SPLIT_LEAST_SHARE : 0);
 }
 
 static void charge_for_reservations(struct program *program)

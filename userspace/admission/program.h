@@ -17,7 +17,7 @@ void program_free(struct program *program);
  */
 bool program_lower_use(struct program *program, double work);
 
-/* After that: the fraction by which the limits on shares and paths keep the use above it. */
+/* After that: the fraction by which the limits on shares and paths may keep the use above it. */
 double program_rounding_loss(const struct program *program);
 
 /* Or, if the optimum fits: lowers the sum of the reservations at that use, and returns the same. */
