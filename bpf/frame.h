@@ -25,7 +25,7 @@ struct frame {
 	};
 	bool is_xdp;
 	const struct weft_settings *settings;
-	__u64 now;
+	__u64 now; /* up to a timer tick behind, which is cheap, until a meter needs better */
 	/* As if a burst were cut, and a VLAN tag were in its place. */
 	__u32 bytes, segments, longest;
 };
@@ -36,7 +36,7 @@ static __always_inline bool frame_init(struct frame *frame, void *context, bool 
 
 	*frame = (struct frame){ .skb = context, .is_xdp = is_xdp, .segments = 1 };
 	frame->settings = bpf_map_lookup_elem(&settings, &zero);
-	frame->now = bpf_ktime_get_ns();
+	frame->now = bpf_ktime_get_coarse_ns();
 	return frame->settings;
 }
 

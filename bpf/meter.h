@@ -13,27 +13,36 @@
 /* A queue that looks full after so long without work has lost its frames. */
 #define METER_STUCK_TICKS (100000000LL << WEFT_TICK_SHIFT)
 
+static __always_inline __s64 debt_at(const struct frame *frame, __u64 due)
+{
+	return (__s64)(due - (frame->now << WEFT_TICK_SHIFT));
+}
+
 /* Returns false to drop the frame. Otherwise `note` says whether it has to wait. */
-static __always_inline bool meter_admit(const struct frame *frame, const struct weft_rate *rate,
+static __always_inline bool meter_admit(struct frame *frame, const struct weft_rate *rate,
 					__u32 bytes, struct note *note)
 {
 	struct weft_meter *meter = meter_at(rate->meter);
-	__u64 now = frame->now << WEFT_TICK_SHIFT, due;
 	__u32 waiting, cpu;
 	bool settled;
 	__s64 debt;
+	__u64 due;
 
 	if (!meter)
 		return false;
 	waiting = progress_pending(&meter->queue);
 	due = READ_ONCE(meter->due);
-	debt = (__s64)(due - now);
+	if (waiting || debt_at(frame, due) > (__s64)rate->burst)
+		frame->now = bpf_ktime_get_ns();
+	debt = debt_at(frame, due);
 	if (waiting >= rate->queue && debt > -METER_STUCK_TICKS)
 		return false;
 
-	if (debt < 0 || debt > (__s64)rate->most_debt)
-		__sync_val_compare_and_swap(&meter->due, due,
-					    debt < 0 ? now : now + rate->most_debt);
+	/* Idle time is not saved up. Of CPUs that race here one wins, and all still pay. */
+	if (debt < 0)
+		__sync_val_compare_and_swap(&meter->due, due, due - debt);
+	else if (debt > (__s64)rate->most_debt)
+		__sync_val_compare_and_swap(&meter->due, due, due - debt + rate->most_debt);
 	__sync_fetch_and_add(&meter->due, bytes * rate->cost >> WEFT_COST_SHIFT);
 	__sync_fetch_and_add(&meter->bytes, bytes);
 	__sync_fetch_and_add(&meter->packets, frame->segments);
@@ -55,10 +64,10 @@ static __always_inline bool meter_admit(const struct frame *frame, const struct 
 	return true;
 }
 
-static __always_inline void meter_leave(const struct frame *frame, struct weft_meter *meter,
+static __always_inline void meter_leave(struct frame *frame, struct weft_meter *meter,
 					const struct note *note)
 {
-	meter->left_at = frame->now;
+	meter->left_at = frame->now = bpf_ktime_get_ns();
 	progress_leave(&meter->queue, note->position);
 }
 
