@@ -8,6 +8,7 @@
 #include "asserts.h"
 #include "base/util.h"
 #include "topology/graphml.h"
+#include "topology/xml.h"
 
 #define DEFAULT_RATE 5000
 #define HEAD                                                      \
@@ -42,9 +43,9 @@ static void assert_refused(const char *text, uint32_t line, const char *cause)
 
 static void nodes_get_names_and_labels(void **state)
 {
-	struct topology graph =
-		parse(GRAPH("<node id='7'><data key='l'>\n C&amp;N, <![CDATA[<DC>]]> </data></node>"
-			    "<node id='a&amp;b'><data key='title'>no</data></node>"));
+	struct topology graph = parse(
+		GRAPH("<node id='7' \n><data key='l'>\n C&amp;N, <![CDATA[<DC>]]> </data></node>"
+		      "<node id='a&amp;b'><data key='title'>no</data></node>"));
 
 	assert_int_equal(graph.node_count, 2);
 	assert_string_equal(graph.nodes[0].name, "n7");
@@ -150,9 +151,11 @@ static void other_encodings_read_the_same(void **state)
 
 static void a_bad_file_is_refused_with_its_line_and_cause(void **state)
 {
-	assert_refused("<html/>", 0, "<html>");
-	assert_refused("<graphml/>", 0, "0 graphs");
-	assert_refused("<graphml><graph/><graph/></graphml>", 0, "2 graphs");
+	assert_refused("<html/>", 1, "<html>");
+	assert_refused("<graphml/>", 0, "no nodes");
+	assert_refused("<graphml><graph/><graph/></graphml>", 1, "more than one graph");
+	assert_refused("<graphml><graph/><key id='LinkSpeedRaw'/></graphml>", 1,
+		       "before the graph");
 	assert_refused(GRAPH(""), 0, "no nodes");
 	assert_refused(GRAPH("<node/>"), 2, "no id");
 	assert_refused(GRAPH("<node id='a&#10;'/>"), 2, "control character");
@@ -211,6 +214,15 @@ static void limits_are_reached_and_not_passed(void **state)
 	free(text);
 	text = xasprintf(GRAPH("<node id='%0*d'/>"), WEFT_NAME_SIZE - 1, 0);
 	assert_refused(text, 2, "limit of 62 bytes");
+	free(text);
+	text = xstrdup(HEAD);
+	for (int depth = 1; depth <= XML_MAX_DEPTH; depth++) {
+		char *deeper = xasprintf("%s<a>", text);
+
+		free(text);
+		text = deeper;
+	}
+	assert_refused(text, 1, "nested too deeply");
 	free(text);
 }
 

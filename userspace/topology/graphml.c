@@ -2,99 +2,100 @@
 #include "topology/graphml.h"
 
 #include <errno.h>
-#include <libxml/parser.h>
+#include <libxml/hash.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <uthash.h>
 
 #include <weft/wire.h>
 
 #include "base/units.h"
 #include "base/util.h"
-
-#define BLANKS " \t\r\n"
+#include "topology/xml.h"
 
 /* A property of nodes or edges. Some writers declare a key for each type that its values have. */
 struct property {
+	const char *name, *owner;
 	xmlHashTable *keys; /* by id */
 	char *fallback;
 };
 
+/* Kept until the end, as an edge may come before its nodes. */
+struct edge {
+	char *ends[2], *speed;
+	uint32_t line;
+	bool directed;
+};
+
 /* What leads from one node to another. */
 struct bundle {
-	uint16_t links;
+	uint32_t key;
+	uint32_t links;
 	uint32_t unanswered; /* 1 + the latest link that a directed edge made, and none matched */
+	UT_hash_handle hh;
+};
+
+/* An element that is open. */
+struct scope {
+	enum {
+		IN_OTHER,
+		IN_ROOT,
+		IN_KEY,
+		IN_GRAPH,
+		IN_NODE,
+		IN_EDGE
+	} kind;
+	struct property *property; /* that a key declares */
+	bool directed; /* a graph's edges, unless they say */
+	size_t index; /* of a node or an edge */
 };
 
 struct reader {
 	struct topology *topology;
 	uint64_t default_rate;
 	struct error *err;
+	struct scope scopes[XML_MAX_DEPTH];
+	bool has_graph;
 	struct property label, speed;
 	xmlHashTable *ids; /* of the nodes: each leads to its place in `link_counts` */
 	uint16_t link_counts[WEFT_MAX_NODES];
+	struct edge *edges;
+	size_t edge_count;
 	struct bundle *bundles;
 	uint32_t *unanswered_before; /* for each link */
 };
 
-typedef int element_fn(struct reader *reader, const xmlNode *element);
-
-static bool is_element(const xmlNode *node, const char *name)
+static bool declares(const struct xml_element *key, const struct property *property)
 {
-	return node->type == XML_ELEMENT_NODE && !strcmp((const char *)node->name, name);
+	const char *name = xml_attribute(key, "attr.name"), *owner = xml_attribute(key, "for");
+
+	return !strcasecmp(*name ? name : xml_attribute(key, "id"), property->name) &&
+	       (!*owner || !strcmp(owner, property->owner) || !strcmp(owner, "all"));
 }
 
-/* Empty if absent. With no entities, a value is a single piece of text. */
-static const char *attribute(const xmlNode *element, const char *name)
+static int read_key(struct reader *reader, const struct xml_element *key, struct scope *scope)
 {
-	for (const xmlAttr *at = element->properties; at; at = at->next) {
-		if (!at->ns && !strcmp((const char *)at->name, name) && at->children &&
-		    at->children->content)
-			return (const char *)at->children->content;
-	}
-	return "";
+	struct property *property = declares(key, &reader->label) ? &reader->label : &reader->speed;
+
+	if (!declares(key, property))
+		return 0;
+	if (reader->has_graph)
+		return error_set(reader->err, WEFT_BAD_INPUT,
+				 "the key for %s must come before the graph", property->name);
+	xmlHashAddEntry(property->keys, BAD_CAST xml_attribute(key, "id"), property);
+	*scope = (struct scope){ .kind = IN_KEY, .property = property };
+	return 0;
 }
 
-/* Without the white space around it; NULL if that leaves nothing. The caller frees it. */
-static char *text_of(const xmlNode *element)
+static bool gives(const struct xml_element *data, const struct property *property)
 {
-	xmlChar *content = xmlNodeGetContent(element);
-	const char *start = content ? (const char *)content : "";
-	size_t length;
-	char *text;
-
-	start += strspn(start, BLANKS);
-	for (length = strlen(start); length && strchr(BLANKS, start[length - 1]);)
-		length--;
-	text = length ? xasprintf("%.*s", (int)length, start) : NULL;
-	xmlFree(content);
-	return text;
+	return xmlHashLookup(property->keys, BAD_CAST xml_attribute(data, "key"));
 }
 
-static void read_key(struct property *property, xmlNode *key, const char *name, const char *owner)
+static char *fallback_of(const struct property *property)
 {
-	const char *domain = attribute(key, "for"), *id = attribute(key, "id");
-	const char *declared = attribute(key, "attr.name");
-
-	if (strcasecmp(*declared ? declared : id, name) != 0 ||
-	    (*domain && strcmp(domain, owner) != 0 && strcmp(domain, "all") != 0))
-		return;
-	xmlHashAddEntry(property->keys, BAD_CAST id, key);
-	for (const xmlNode *child = key->children; child; child = child->next) {
-		if (is_element(child, "default") && !property->fallback)
-			property->fallback = text_of(child);
-	}
-}
-
-/* NULL if the element has none. The caller frees it. */
-static char *value_of(const struct property *property, const xmlNode *element)
-{
-	for (const xmlNode *data = element->children; data; data = data->next) {
-		if (is_element(data, "data") &&
-		    xmlHashLookup(property->keys, BAD_CAST attribute(data, "key")))
-			return text_of(data);
-	}
 	return property->fallback ? xstrdup(property->fallback) : NULL;
 }
 
@@ -123,10 +124,10 @@ static int check_id(const struct reader *reader, const char *id)
 	return 0;
 }
 
-static int read_node(struct reader *reader, const xmlNode *element)
+static int read_node(struct reader *reader, const struct xml_element *element, struct scope *scope)
 {
 	struct topology *topology = reader->topology;
-	const char *id = attribute(element, "id");
+	const char *id = xml_attribute(element, "id");
 	struct topology_node node = {};
 
 	if (check_id(reader, id))
@@ -138,18 +139,90 @@ static int read_node(struct reader *reader, const xmlNode *element)
 	if (xmlHashAddEntry(reader->ids, BAD_CAST id, &reader->link_counts[topology->node_count]))
 		return error_system(reader->err, ENOMEM, "cannot read the topology");
 	snprintf(node.name, sizeof(node.name), "n%s", id);
-	node.label = value_of(&reader->label, element);
+	node.label = fallback_of(&reader->label);
+	*scope = (struct scope){ .kind = IN_NODE, .index = topology->node_count };
 	topology->nodes = array_grow(topology->nodes, topology->node_count, sizeof(node));
 	topology->nodes[topology->node_count++] = node;
 	return 0;
 }
 
-static int read_ends(const struct reader *reader, const xmlNode *edge, struct topology_link *link)
+static void read_edge(struct reader *reader, const struct xml_element *element, struct scope *scope)
+{
+	const char *directed = xml_attribute(element, "directed");
+	const struct scope *graph = scope - 1;
+
+	*scope = (struct scope){ .kind = IN_EDGE, .index = reader->edge_count };
+	reader->edges = array_grow(reader->edges, reader->edge_count, sizeof(*reader->edges));
+	reader->edges[reader->edge_count++] = (struct edge){
+		.ends = { xstrdup(xml_attribute(element, "source")),
+			  xstrdup(xml_attribute(element, "target")) },
+		.speed = fallback_of(&reader->speed),
+		.line = element->line,
+		.directed = *directed ? !strcmp(directed, "true") || !strcmp(directed, "1") :
+					graph->directed,
+	};
+}
+
+/* One at the top, and any number within nodes. */
+static int read_graph(struct reader *reader, const struct xml_element *element, struct scope *scope)
+{
+	if (element->depth == 1 && reader->has_graph)
+		return error_set(reader->err, WEFT_BAD_INPUT, "the file has more than one graph");
+	reader->has_graph = true;
+	scope->kind = IN_GRAPH;
+	scope->directed = !strcmp(xml_attribute(element, "edgedefault"), "directed");
+	return 0;
+}
+
+static int read_root(struct reader *reader, const struct xml_element *element, struct scope *scope)
+{
+	scope->kind = IN_ROOT;
+	if (!strcmp(element->name, "graphml"))
+		return 0;
+	return error_set(reader->err, WEFT_BAD_INPUT,
+			 "this is not GraphML: it starts with <%.80s>, not <graphml>",
+			 element->name);
+}
+
+static int read_element(void *context, struct xml_element *element)
+{
+	struct reader *reader = context;
+	struct scope *scope = &reader->scopes[element->depth];
+	const char *name = element->name;
+	const struct scope *parent;
+
+	*scope = (struct scope){};
+	if (!element->depth)
+		return read_root(reader, element, scope);
+	parent = scope - 1;
+	if (parent->kind == IN_ROOT && !strcmp(name, "key"))
+		return read_key(reader, element, scope);
+	if ((parent->kind == IN_ROOT || parent->kind == IN_NODE) && !strcmp(name, "graph"))
+		return read_graph(reader, element, scope);
+	if (parent->kind == IN_GRAPH && !strcmp(name, "node"))
+		return read_node(reader, element, scope);
+	if (parent->kind == IN_GRAPH && !strcmp(name, "hyperedge"))
+		return error_set(
+			reader->err, WEFT_BAD_INPUT,
+			"a hyperedge is not a link; draw it as a node with an edge to each end");
+	if (parent->kind == IN_GRAPH && !strcmp(name, "edge"))
+		read_edge(reader, element, scope);
+	else if (parent->kind == IN_KEY && !strcmp(name, "default"))
+		element->text = &parent->property->fallback;
+	else if (parent->kind == IN_NODE && gives(element, &reader->label))
+		element->text = &reader->topology->nodes[parent->index].label;
+	else if (parent->kind == IN_EDGE && gives(element, &reader->speed))
+		element->text = &reader->edges[parent->index].speed;
+	return 0;
+}
+
+static int find_ends(const struct reader *reader, const struct edge *edge,
+		     struct topology_link *link)
 {
 	static const char *const ends[] = { "source", "target" };
 
 	for (int end = 0; end < 2; end++) {
-		const char *id = attribute(edge, ends[end]);
+		const char *id = edge->ends[end];
 		int node = find_node(reader, id);
 
 		if (!*id)
@@ -183,28 +256,33 @@ static int parse_speed(const char *text, uint64_t *rate, struct error *err)
 	return 0;
 }
 
-static int read_rate(const struct reader *reader, const xmlNode *edge, struct topology_link *link)
+static int find_rate(const struct reader *reader, const struct edge *edge,
+		     struct topology_link *link)
 {
 	const struct topology_node *nodes = reader->topology->nodes;
-	char *speed = value_of(&reader->speed, edge);
-	int ret = 0;
 
+	if (edge->speed)
+		return parse_speed(edge->speed, &link->rate, reader->err);
 	link->rate = reader->default_rate;
-	if (speed)
-		ret = parse_speed(speed, &link->rate, reader->err);
-	else if (!link->rate)
-		ret = error_set(
-			reader->err, WEFT_BAD_INPUT,
-			"the link between %s and %s has no LinkSpeedRaw; add default-rate RATE",
-			nodes[link->node[0]].name, nodes[link->node[1]].name);
-	free(speed);
-	return ret;
+	if (link->rate)
+		return 0;
+	return error_set(reader->err, WEFT_BAD_INPUT,
+			 "the link between %s and %s has no LinkSpeedRaw; add default-rate RATE",
+			 nodes[link->node[0]].name, nodes[link->node[1]].name);
 }
 
-static struct bundle *bundle_from(const struct reader *reader, const struct topology_link *link,
-				  int end)
+static struct bundle *bundle_from(struct reader *reader, const struct topology_link *link, int end)
 {
-	return &reader->bundles[link->node[end] * reader->topology->node_count + link->node[!end]];
+	uint32_t key = link->node[end] * WEFT_MAX_NODES + link->node[!end];
+	struct bundle *bundle;
+
+	HASH_FIND(hh, reader->bundles, &key, sizeof(key), bundle);
+	if (!bundle) {
+		bundle = xcalloc(1, sizeof(*bundle));
+		bundle->key = key;
+		HASH_ADD(hh, reader->bundles, key, sizeof(key), bundle);
+	}
+	return bundle;
 }
 
 /* As in a lab: the first link to n1 is "n1" and the second "n1-2", or else "link" and a number. */
@@ -225,17 +303,8 @@ static void name_dev(struct reader *reader, struct topology_link *link, int end)
 	copy_string(link->dev[end], text, WEFT_DEV_SIZE);
 }
 
-static bool is_directed(const xmlNode *edge)
-{
-	const char *directed = attribute(edge, "directed");
-
-	if (*directed)
-		return !strcmp(directed, "true") || !strcmp(directed, "1");
-	return !strcmp(attribute(edge->parent, "edgedefault"), "directed");
-}
-
 /* Every link runs both ways, so two opposite directed edges are one link, at the lower rate. */
-static bool answer_edge(const struct reader *reader, const struct topology_link *link)
+static bool answer_edge(struct reader *reader, const struct topology_link *link)
 {
 	struct bundle *opposite = bundle_from(reader, link, 1);
 	struct topology_link *first;
@@ -271,155 +340,62 @@ static int add_link(struct reader *reader, struct topology_link *link, bool dire
 	return 0;
 }
 
-static int read_edge(struct reader *reader, const xmlNode *edge)
+static int link_edge(struct reader *reader, const struct edge *edge)
 {
 	struct topology_link link = { .mtu = WEFT_FULL_LINK_MTU };
-	bool directed = is_directed(edge);
 
-	if (read_ends(reader, edge, &link))
+	if (find_ends(reader, edge, &link))
 		return -EINVAL;
 	/* No path could use a link from a node to itself. */
 	if (link.node[0] == link.node[1])
 		return 0;
-	if (read_rate(reader, edge, &link))
+	if (find_rate(reader, edge, &link))
 		return -EINVAL;
-	return directed && answer_edge(reader, &link) ? 0 : add_link(reader, &link, directed);
+	if (edge->directed && answer_edge(reader, &link))
+		return 0;
+	return add_link(reader, &link, edge->directed);
 }
 
-static int refuse_hyperedge(struct reader *reader, const xmlNode *element)
+static int link_edges(struct reader *reader)
 {
-	return error_set(reader->err, WEFT_BAD_INPUT,
-			 "a hyperedge is not a link; draw it as a node with an edge to each end");
-}
-
-/* Also in the graphs that nodes hold. The parser bounds the depth. */
-static int read_all(struct reader *reader, const xmlNode *parent, const char *name,
-		    element_fn *read)
-{
-	for (const xmlNode *child = parent->children; child; child = child->next) {
-		int ret = is_element(child, name) ? read(reader, child) : 0;
-
-		if (ret)
-			reader->err->line = MAX(xmlGetLineNo(child), 0);
-		else if (is_element(child, "graph") || is_element(child, "node"))
-			ret = read_all(reader, child, name, read);
-		if (ret)
-			return ret;
+	if (!reader->topology->node_count)
+		return error_set(reader->err, WEFT_BAD_INPUT, "the file has no nodes");
+	for (size_t i = 0; i < reader->edge_count; i++) {
+		if (link_edge(reader, &reader->edges[i])) {
+			reader->err->line = reader->edges[i].line;
+			return -EINVAL;
+		}
 	}
 	return 0;
 }
 
-static int read_document(struct reader *reader, const xmlNode *root)
+static void reader_free(struct reader *reader)
 {
-	struct topology *topology = reader->topology;
-	unsigned int graphs = 0;
+	struct bundle *bundle = reader->bundles, *next;
 
-	if (!is_element(root, "graphml"))
-		return error_set(reader->err, WEFT_BAD_INPUT,
-				 "this is not GraphML: it starts with <%.80s>, not <graphml>",
-				 root->name);
-	for (xmlNode *child = root->children; child; child = child->next) {
-		graphs += is_element(child, "graph");
-		if (is_element(child, "key")) {
-			read_key(&reader->label, child, "label", "node");
-			read_key(&reader->speed, child, "LinkSpeedRaw", "edge");
-		}
+	HASH_CLEAR(hh, reader->bundles);
+	for (; bundle; bundle = next) {
+		next = bundle->hh.next;
+		free(bundle);
 	}
-	if (graphs != 1)
-		return error_set(reader->err, WEFT_BAD_INPUT,
-				 "the file has %u graphs, and must have one", graphs);
-	if (read_all(reader, root, "hyperedge", refuse_hyperedge) ||
-	    read_all(reader, root, "node", read_node))
-		return -EINVAL;
-	if (!topology->node_count)
-		return error_set(reader->err, WEFT_BAD_INPUT, "the graph has no nodes");
-	reader->bundles =
-		xcalloc(topology->node_count * topology->node_count, sizeof(*reader->bundles));
-	return read_all(reader, root, "edge", read_edge);
-}
-
-/* The first error is the cause; the others follow from it. */
-static void note_error(xmlParserCtxt *parser, int line, const char *what, const char *detail)
-{
-	struct error *err = parser->_private;
-
-	if (*err->text)
-		return;
-	error_set(err, WEFT_BAD_INPUT, "%s: %.*s", what, (int)MIN(strcspn(detail, "\n"), 200),
-		  detail);
-	err->line = MAX(line, 0);
-}
-
-static void on_error(void *parser, xmlError *error)
-{
-	if (error->level == XML_ERR_FATAL || error->code == XML_WAR_UNDECLARED_ENTITY)
-		note_error(parser, error->line, "bad XML", error->message ?: "unknown cause");
-}
-
-/* An entity can name another file, or grow without bound. */
-static void on_entity(void *context, const xmlChar *name, int type, const xmlChar *public_id,
-		      const xmlChar *system_id, xmlChar *content)
-{
-	xmlParserCtxt *parser = context;
-
-	note_error(parser, parser->input->line, "entities are not read; write out the text of",
-		   (const char *)name);
-	xmlStopParser(parser);
-}
-
-/* Strips a byte-order mark. It outranks the declaration, which an editor leaves as it was. */
-static const char *marked_encoding(const char **data, size_t *size)
-{
-	static const struct {
-		const char *bytes;
-		size_t size;
-		const char *encoding;
-	} marks[] = {
-		{ "\xff\xfe\0\0", 4, "UTF-32LE" }, { "\0\0\xfe\xff", 4, "UTF-32BE" },
-		{ "\xff\xfe", 2, "UTF-16LE" },	   { "\xfe\xff", 2, "UTF-16BE" },
-		{ "\xef\xbb\xbf", 3, "UTF-8" },
-	};
-
-	for (size_t i = 0; i < ARRAY_SIZE(marks); i++) {
-		if (*size >= marks[i].size && !memcmp(*data, marks[i].bytes, marks[i].size)) {
-			*data += marks[i].size;
-			*size -= marks[i].size;
-			return marks[i].encoding;
-		}
+	for (size_t i = 0; i < reader->edge_count; i++) {
+		free(reader->edges[i].ends[0]);
+		free(reader->edges[i].ends[1]);
+		free(reader->edges[i].speed);
 	}
-	return NULL;
-}
-
-static int parse_xml(const char *data, size_t size, xmlDoc **doc, struct error *err)
-{
-	const char *encoding = marked_encoding(&data, &size);
-	const int options = XML_PARSE_NONET | XML_PARSE_NOBLANKS | XML_PARSE_COMPACT |
-			    XML_PARSE_BIG_LINES | (encoding ? XML_PARSE_IGNORE_ENC : 0);
-	xmlParserCtxt *parser = xmlNewParserCtxt();
-	struct error cause = {};
-
-	if (!parser)
-		return error_system(err, ENOMEM, "cannot read the topology");
-	parser->_private = &cause;
-	parser->sax->entityDecl = on_entity;
-	/* Not the parser's own handler, which errors of encoding pass by on their way to stderr. */
-	xmlSetStructuredErrorFunc(parser, (xmlStructuredErrorFunc)on_error);
-	*doc = xmlCtxtReadMemory(parser, data, size, NULL, encoding, options);
-	xmlSetStructuredErrorFunc(NULL, NULL);
-	if (!xmlDocGetRootElement(*doc))
-		note_error(parser, 0, "bad XML", "no element could be read");
-	xmlFreeParserCtxt(parser);
-	if (!*cause.text)
-		return 0;
-	*err = cause;
-	return -EINVAL;
+	free(reader->edges);
+	free(reader->unanswered_before);
+	free(reader->speed.fallback);
+	free(reader->label.fallback);
+	xmlHashFree(reader->speed.keys, NULL);
+	xmlHashFree(reader->label.keys, NULL);
+	xmlHashFree(reader->ids, NULL);
 }
 
 int graphml_parse(const char *data, size_t size, uint64_t default_rate, struct topology *topology,
 		  struct error *err)
 {
 	struct reader reader = { .topology = topology, .default_rate = default_rate, .err = err };
-	xmlDoc *doc = NULL;
 	int ret;
 
 	*topology = (struct topology){};
@@ -428,17 +404,10 @@ int graphml_parse(const char *data, size_t size, uint64_t default_rate, struct t
 				 "the GraphML is larger than the limit of %u MiB",
 				 GRAPHML_MAX_SIZE >> 20);
 	reader.ids = xmlHashCreate(WEFT_MAX_NODES);
-	reader.label.keys = xmlHashCreate(1);
-	reader.speed.keys = xmlHashCreate(1);
-	ret = parse_xml(data, size, &doc, err) ?: read_document(&reader, xmlDocGetRootElement(doc));
-	free(reader.unanswered_before);
-	free(reader.bundles);
-	free(reader.speed.fallback);
-	free(reader.label.fallback);
-	xmlHashFree(reader.speed.keys, NULL);
-	xmlHashFree(reader.label.keys, NULL);
-	xmlHashFree(reader.ids, NULL);
-	xmlFreeDoc(doc);
+	reader.label = (struct property){ "label", "node", xmlHashCreate(1), NULL };
+	reader.speed = (struct property){ "LinkSpeedRaw", "edge", xmlHashCreate(1), NULL };
+	ret = xml_read(data, size, read_element, &reader, err) ?: link_edges(&reader);
+	reader_free(&reader);
 	if (ret)
 		topology_free(topology);
 	return ret;
