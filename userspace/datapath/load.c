@@ -72,26 +72,27 @@ static int make_devices(struct datapath *datapath, struct error *err)
 {
 	struct weft_settings *settings = &datapath->settings;
 	struct host *host = datapath->host;
-	int ret = make_pair(host, WAIT_DEV, STEER_DEV, WAIT_QUEUE_FRAMES, err) ?:
-			  make_pair(host, CUT_DEV, COPY_DEV, 0, err)	       ?:
-			  make_tap(datapath, err)			       ?:
-			  start_device(host, WAIT_DEV, &settings->wait, err)   ?:
-			  start_device(host, STEER_DEV, &settings->steer, err) ?:
-			  start_device(host, CUT_DEV, &settings->cut, err)     ?:
-			  start_device(host, COPY_DEV, &settings->copy, err)   ?:
-			  start_device(host, WEFT_RESEQ_DEV, &settings->resequencer, err);
+	int ret;
 
+	ret = make_pair(host, WAIT_DEV, STEER_DEV, WAIT_QUEUE_FRAMES, err);
+	ret = ret ?: make_pair(host, CUT_DEV, COPY_DEV, 0, err);
+	ret = ret ?: make_tap(datapath, err);
+	ret = ret ?: start_device(host, WAIT_DEV, &settings->wait, err);
+	ret = ret ?: start_device(host, STEER_DEV, &settings->steer, err);
+	ret = ret ?: start_device(host, CUT_DEV, &settings->cut, err);
+	ret = ret ?: start_device(host, COPY_DEV, &settings->copy, err);
+	ret = ret ?: start_device(host, WEFT_RESEQ_DEV, &settings->resequencer, err);
 	if (ret)
 		return ret;
 	ret = qdisc_add_htb(host, settings->wait, WEFT_WAIT_CLASS(0));
 	if (ret)
 		return error_system(err, -ret, "cannot add an HTB qdisc, which takes sch_htb");
-	ret = qdisc_remove_queue(host, settings->resequencer) ?:
-		      device_disable_offloads(host, CUT_DEV);
+	ret = qdisc_remove_queue(host, settings->resequencer);
+	ret = ret ?: device_disable_offloads(host, CUT_DEV);
 	if (ret)
 		return error_system(err, -ret, "cannot set up the datapath's own interfaces");
-	ret = device_steer_by_hash(WAIT_DEV, settings->cpus) ?:
-		      device_steer_by_hash(STEER_DEV, settings->cpus);
+	ret = device_steer_by_hash(WAIT_DEV, settings->cpus);
+	ret = ret ?: device_steer_by_hash(STEER_DEV, settings->cpus);
 	if (ret && settings->cpus > 1)
 		error_system(err, -ret,
 			     "frames may be out of order, as RPS cannot be set in sysfs");
@@ -165,10 +166,11 @@ static int load_programs(struct datapath *datapath, struct error *err)
 	libbpf_set_print(print_warnings);
 	ret = datapath_bpf__load(datapath->bpf);
 	libbpf_set_print(NULL);
-	bpf_object__for_each_map(map, datapath->bpf->obj)
-		ret = ret   ?:
-			      bpf_prog_bind_map(bpf_program__fd(datapath->bpf->progs.weft_resume),
-						bpf_map__fd(map), NULL);
+	bpf_object__for_each_map(map, datapath->bpf->obj) {
+		int holder = bpf_program__fd(datapath->bpf->progs.weft_resume);
+
+		ret = ret ?: bpf_prog_bind_map(holder, bpf_map__fd(map), NULL);
+	}
 	ret = ret ?: write_settings(datapath);
 	if (ret)
 		return error_system(err, -ret,
@@ -181,12 +183,13 @@ static int attach_detours(struct datapath *datapath, struct error *err)
 {
 	const struct weft_settings *settings = &datapath->settings;
 	const struct datapath_bpf *bpf = datapath->bpf;
-	int ret = attach_tc(settings->steer, false, bpf->progs.weft_resume, NULL)	 ?:
-			  attach_tc(settings->copy, false, bpf->progs.weft_resume, NULL) ?:
-			  attach_tc(settings->copy, true, bpf->progs.weft_copy, NULL)	 ?:
-			  attach_tc(settings->wait, false, bpf->progs.weft_turn, NULL)	 ?:
-			  attach_tc(settings->resequencer, false, bpf->progs.weft_return, NULL);
+	int ret;
 
+	ret = attach_tc(settings->steer, false, bpf->progs.weft_resume, NULL);
+	ret = ret ?: attach_tc(settings->copy, false, bpf->progs.weft_resume, NULL);
+	ret = ret ?: attach_tc(settings->copy, true, bpf->progs.weft_copy, NULL);
+	ret = ret ?: attach_tc(settings->wait, false, bpf->progs.weft_turn, NULL);
+	ret = ret ?: attach_tc(settings->resequencer, false, bpf->progs.weft_return, NULL);
 	return ret ? error_system(err, -ret,
 				  "cannot attach to TC, which takes clsact and cls_bpf") :
 		     0;
@@ -218,9 +221,9 @@ int datapath_open(struct datapath *datapath, struct host *host, uint32_t node, s
 	datapath->host = host;
 	datapath->settings.node = node;
 	datapath->settings.cpus = sysconf(_SC_NPROCESSORS_ONLN);
-	ret = make_devices(datapath, err)	   ?:
-		      load_programs(datapath, err) ?:
-						     attach_detours(datapath, err);
+	ret = make_devices(datapath, err);
+	ret = ret ?: load_programs(datapath, err);
+	ret = ret ?: attach_detours(datapath, err);
 	if (!ret)
 		open_maps(datapath);
 	return ret;

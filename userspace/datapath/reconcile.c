@@ -103,15 +103,15 @@ static void want_reservation(struct pass *pass, const struct vswitch *sw,
 	uint64_t rate = MAX(link_wire_rate(pass->fabric, link, reservation->rate), 1);
 	struct meter *meter = meters_find(pass->datapath, &key);
 	struct weft_exit exit = pass->link_exits[key.id];
+	uint32_t mtu = MAX(link->mtu, WEFT_MIN_LINK_MTU);
+	int ret;
 
 	if (meter && rate < meter->rate && lingers(pass, meter))
 		rate = meter->rate;
 	else if (meter)
 		meter->lingers_until = 0;
-	succeeded(
-		pass, sw,
-		meters_want(pass->datapath, &key, rate, MAX(link->mtu, WEFT_MIN_LINK_MTU), &exit.rate) ?:
-			mirror_set(&pass->datapath->exits, &key, &exit));
+	ret = meters_want(pass->datapath, &key, rate, mtu, &exit.rate);
+	succeeded(pass, sw, ret ?: mirror_set(&pass->datapath->exits, &key, &exit));
 }
 
 static void keep_lingering_exits(struct pass *pass)
@@ -163,13 +163,14 @@ static bool want_port(struct pass *pass, const struct vswitch *sw, const struct 
 	struct datapath *datapath = pass->datapath;
 	const struct weft_attachment *attachment = NULL;
 	struct weft_exit exit = { .next_port = next_port };
+	int ret;
 
 	entry.key = (struct weft_key){ sw->vni, WEFT_KIND_PORT_IN, port->number };
 	entry.mtu = exit.mtu = reconcile_port_mtu(entry.mtu, interface);
 	entry.longest_burst = meters_longest_burst(port->in);
-	if (!succeeded(pass, sw,
-		       meters_want(datapath, &entry.key, port->in, entry.mtu, &entry.rate) ?:
-			       meters_want(datapath, &out, port->out, exit.mtu, &exit.rate)))
+	ret = meters_want(datapath, &entry.key, port->in, entry.mtu, &entry.rate);
+	ret = ret ?: meters_want(datapath, &out, port->out, exit.mtu, &exit.rate);
+	if (!succeeded(pass, sw, ret))
 		return false;
 	if (interface && interface->ethernet)
 		attachment = attach_interface(datapath, interface, 0, port->hook, trouble(pass));
@@ -179,9 +180,10 @@ static bool want_port(struct pass *pass, const struct vswitch *sw, const struct 
 		exit.ifindex = interface->carrier ? interface->index : 0;
 		exit.flags = exit_flags(pass, interface, attachment);
 	}
-	return succeeded(pass, sw, mirror_set(&datapath->exits, &out, &exit)) &&
-	       (!attachment ||
-		succeeded(pass, sw, mirror_set(&datapath->ports, &interface->index, &entry)));
+	ret = mirror_set(&datapath->exits, &out, &exit);
+	if (!ret && attachment)
+		ret = mirror_set(&datapath->ports, &interface->index, &entry);
+	return succeeded(pass, sw, ret);
 }
 
 static void add_path(struct weft_route *route, const struct vswitch *sw, const struct path *path)
@@ -227,6 +229,7 @@ static bool want_route(struct pass *pass, const struct vswitch *sw, uint16_t nod
 	const struct weft_route *old = entry ? (const void *)entry->value : &none;
 	bool differs = memcmp(old->paths, route->paths, sizeof(route->paths)) != 0;
 	uint64_t ordered_until = entry ? entry->memo : 0;
+	int ret;
 
 	route->epoch = old->epoch;
 	if (differs && !pass->change_routes) {
@@ -239,9 +242,8 @@ static bool want_route(struct pass *pass, const struct vswitch *sw, uint16_t nod
 	}
 	if (is_before(pass, ordered_until) || route->path_count > 1)
 		route->flags = WEFT_TAG_ORDERED;
-	if (!succeeded(pass, sw,
-		       (entry ? 0 : create_flow(pass->datapath, &key)) ?:
-			       mirror_set(&pass->datapath->routes, &key, route)))
+	ret = entry ? 0 : create_flow(pass->datapath, &key);
+	if (!succeeded(pass, sw, ret ?: mirror_set(&pass->datapath->routes, &key, route)))
 		return false;
 	mirror_find(&pass->datapath->routes, &key)->memo = ordered_until;
 	return route->path_count;

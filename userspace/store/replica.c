@@ -48,8 +48,8 @@ static int load_from(struct replica *replica, struct fabric *fabric, uint64_t re
 	load.next.revision = revision;
 	if (!revision)
 		load.next.switches_revision = 0;
-	ret = store_read(replica->store, &load.next.revision, take_record, &load, err) ?:
-		      records_check(fabric, err);
+	ret = store_read(replica->store, &load.next.revision, take_record, &load, err);
+	ret = ret ?: records_check(fabric, err);
 	fabric_free(ret ? fabric : replica->fabric);
 	if (!ret)
 		*replica = load.next;

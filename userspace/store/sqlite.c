@@ -75,10 +75,11 @@ void store_abort(struct store *store)
 static int check_or_create(struct store *store, struct error *err)
 {
 	uint64_t application, version, tables;
-	int ret = query(store, "PRAGMA application_id", &application, err)   ?:
-			  query(store, "PRAGMA user_version", &version, err) ?:
-			  query(store, "SELECT count(*) FROM sqlite_master", &tables, err);
+	int ret;
 
+	ret = query(store, "PRAGMA application_id", &application, err);
+	ret = ret ?: query(store, "PRAGMA user_version", &version, err);
+	ret = ret ?: query(store, "SELECT count(*) FROM sqlite_master", &tables, err);
 	if (ret)
 		return ret;
 	if (!application && !tables)
@@ -124,10 +125,10 @@ static int prepare(struct store *store, struct error *err)
 	if (sqlite3_open_v2(store->path, &store->db, SQLITE_OPEN_READWRITE, NULL))
 		return fail(store, err);
 	sqlite3_busy_timeout(store->db, BUSY_TIMEOUT_MS);
-	ret = run(store, "BEGIN IMMEDIATE", err)  ?:
-		      check_or_create(store, err) ?:
-		      run(store, "COMMIT", err)	  ?:
-						    use_log(store, err);
+	ret = run(store, "BEGIN IMMEDIATE", err);
+	ret = ret ?: check_or_create(store, err);
+	ret = ret ?: run(store, "COMMIT", err);
+	ret = ret ?: use_log(store, err);
 	if (!ret && sqlite3_prepare_v2(store->db, "INSERT OR REPLACE INTO records VALUES (?, ?, ?)",
 				       -1, &store->put, NULL))
 		return fail(store, err);
@@ -188,10 +189,11 @@ int store_read(struct store *store, uint64_t *revision, store_record_fn *take, v
 	       struct error *err)
 {
 	uint64_t present = 0, compacted = 0;
-	int ret = run(store, "BEGIN", err)		       ?:
-			  store_revision(store, &present, err) ?:
-			  query(store, "SELECT compacted FROM state", &compacted, err);
+	int ret;
 
+	ret = run(store, "BEGIN", err);
+	ret = ret ?: store_revision(store, &present, err);
+	ret = ret ?: query(store, "SELECT compacted FROM state", &compacted, err);
 	if (!ret && *revision && (*revision < compacted || *revision > present))
 		ret = -ESTALE;
 	ret = ret ?: walk(store, *revision, take, context, err);
@@ -241,11 +243,12 @@ static int compact(struct store *store, struct error *err)
 
 int store_commit(struct store *store, struct error *err)
 {
-	int ret =
-		run_made(store, xasprintf("UPDATE state SET revision = %" PRIu64, store->writing), err) ?:
-			compact(store, err) ?:
-					      run(store, "COMMIT", err);
+	char *advance = xasprintf("UPDATE state SET revision = %" PRIu64, store->writing);
+	int ret;
 
+	ret = run_made(store, advance, err);
+	ret = ret ?: compact(store, err);
+	ret = ret ?: run(store, "COMMIT", err);
 	if (ret)
 		store_abort(store);
 	return ret;

@@ -28,7 +28,10 @@ static int up(struct cli *cli, int argc, char **argv)
 	if (!ret && values[1])
 		ret = attribute_parse_word(WEFT_A_HOOK, values[1], &hook, &cli->err);
 	cli->file = argv[0];
-	return ret ?: lab_up(argv[0], values[0], hook, &cli->err);
+	ret = ret ?: lab_up(argv[0], values[0], hook, &cli->err);
+	if (!ret && cli->err.text[0])
+		cli_report(cli, &cli->err);
+	return ret;
 }
 
 static int down(struct cli *cli, int argc, char **argv)
@@ -55,9 +58,10 @@ static int show(struct cli *cli, int argc, char **argv)
 {
 	struct lab_summary *labs = NULL;
 	size_t count = 0;
-	int ret = cli_read_options(cli, &lab_object, argc, argv, no_keywords, NULL) ?:
-			  lab_list(&labs, &count, &cli->err);
+	int ret;
 
+	ret = cli_read_options(cli, &lab_object, argc, argv, no_keywords, NULL);
+	ret = ret ?: lab_list(&labs, &count, &cli->err);
 	if (ret)
 		return ret;
 	print_rows_open(&cli->out, NULL);

@@ -97,9 +97,10 @@ static int plan_batch(struct cli *cli, const struct topology *topology, const ch
 	struct command *commands = NULL;
 	struct plan plan = {};
 	size_t count = 0;
-	int ret = cli_read_batch(cli, path, SYNTAX_PLAN, &commands, &count) ?:
-			  planner_run(topology, commands, count, &plan, &cli->err);
+	int ret;
 
+	ret = cli_read_batch(cli, path, SYNTAX_PLAN, &commands, &count);
+	ret = ret ?: planner_run(topology, commands, count, &plan, &cli->err);
 	if (!ret) {
 		print_plan(&cli->out, &plan);
 		ret = report_refusals(cli, &plan);

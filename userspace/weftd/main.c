@@ -85,8 +85,9 @@ static int join_fabric(struct daemon *daemon, const char *control, struct error 
 		if (ret)
 			return ret;
 		draft = fabric_copy(replica->fabric);
-		ret = enrol(daemon, draft, control, err) ?:
-			      replica_commit(replica, replica->revision, replica->fabric, draft,
+		ret = enrol(daemon, draft, control, err);
+		if (!ret)
+			ret = replica_commit(replica, replica->revision, replica->fabric, draft,
 					     err);
 		fabric_free(draft);
 	} while (ret == -EAGAIN);
@@ -96,19 +97,19 @@ static int join_fabric(struct daemon *daemon, const char *control, struct error 
 
 static int start(struct daemon *daemon, const struct options *options, struct error *err)
 {
-	int ret =
-		check_privilege(err)								  ?:
-			server_open(daemon, err)						  ?:
-			open_store(daemon, options, err)					  ?:
-			join_fabric(daemon, options->control, err)				  ?:
-			channel_listen(daemon->channel, daemon->node, peers_receive, daemon, err) ?:
-			host_open(&daemon->host, err)						  ?:
-			datapath_open(&daemon->datapath, &daemon->host, daemon->node, err)	  ?:
-			resequencer_start(daemon, err)						  ?:
-			transactions_open(daemon, err)						  ?:
-			addresses_start(daemon, err)						  ?:
-			neighbours_start(daemon, err);
+	int ret;
 
+	ret = check_privilege(err);
+	ret = ret ?: server_open(daemon, err);
+	ret = ret ?: open_store(daemon, options, err);
+	ret = ret ?: join_fabric(daemon, options->control, err);
+	ret = ret ?: channel_listen(daemon->channel, daemon->node, peers_receive, daemon, err);
+	ret = ret ?: host_open(&daemon->host, err);
+	ret = ret ?: datapath_open(&daemon->datapath, &daemon->host, daemon->node, err);
+	ret = ret ?: resequencer_start(daemon, err);
+	ret = ret ?: transactions_open(daemon, err);
+	ret = ret ?: addresses_start(daemon, err);
+	ret = ret ?: neighbours_start(daemon, err);
 	if (!ret)
 		sync_start(daemon);
 	return ret;
