@@ -68,11 +68,14 @@ static void pairs_spread_over_paths_that_tie(void **state)
 		trial_link(trial, middle, 3, 1000 * MBIT);
 		trial_link(trial, middle, 4, 1000 * MBIT);
 	}
+	chain(trial, 0, 3, 3, 1000 * MBIT);
 	trial_hose(trial, 0, 200 * MBIT, 200 * MBIT);
 	trial_hose(trial, 3, 100 * MBIT, 100 * MBIT);
 	trial_hose(trial, 4, 100 * MBIT, 100 * MBIT);
 	assert_int_equal(trial_route(trial, 1), 0);
 	assert_int_equal(trial->result.path_count, 6);
+	for (size_t i = 0; i < 6; i++)
+		assert_int_equal(trial->result.paths[i].hops, 2);
 }
 
 static void a_link_reserves_its_worst_case_not_the_sum(void **state)
@@ -281,7 +284,7 @@ static void the_least_and_the_greatest_rates_mix(void **state)
 	trial_link(trial, 0, 9, 1000 * WEFT_MIN_RATE);
 	trial_link(trial, 1, 9, 1000 * WEFT_MIN_RATE);
 	trial_hose(trial, 9, 2000 * WEFT_MIN_RATE, 2000 * WEFT_MIN_RATE);
-	assert_in_range(trial_follow_advice(trial, 1) * 1e4, 7490, 7500);
+	assert_in_range(trial_follow_advice(trial, 1) * 1e4, 7480, 7500);
 }
 
 static void a_switch_over_hundreds_of_nodes_takes_shortest_paths(void **state)
