@@ -1,0 +1,211 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+/* Turns at the egress node. The test plays the resequencer. */
+#include "base/util.h"
+#include "packet_run.h"
+
+#define DELIVERED "sent to port_a"
+#define LATE "late at port_a out"
+#define RUN 0x5a5b5c
+
+static struct packet inner;
+
+static void start_at(uint32_t seq)
+{
+	inner = packet_plain(MAC_A, MAC_FAR, 100);
+	rig_set_flow(&(struct weft_flow){
+		.receiver = { .turn.seq = seq, .steered = seq, .held = seq, .run = RUN } });
+}
+
+/* In the future, it stands for "just now" however slowly the test runs. */
+static void set_last_delivery(int64_t ms_from_now)
+{
+	struct weft_flow flow = rig_flow();
+
+	flow.receiver.delivered_at = clock_ns() + ms_from_now * NS_PER_MS;
+	rig_set_flow(&flow);
+}
+
+static struct packet numbered(uint32_t seq, bool ordered, uint8_t segments)
+{
+	struct tagging tagging = rig_arriving(3);
+
+	tagging.seq = seq;
+	tagging.ordered = ordered;
+	tagging.segments = segments;
+	return packet_tagged(&tagging, &inner);
+}
+
+static const struct outcome *arrive(uint32_t seq, bool ordered)
+{
+	const struct packet frame = numbered(seq, ordered, 1);
+
+	return run_receive(LINK_A, &frame);
+}
+
+static uint32_t turn(void)
+{
+	return rig_flow().receiver.turn.seq;
+}
+
+/* Returns the frame as the resequencer gets it. */
+static struct packet check_held(uint32_t seq, bool ordered)
+{
+	const struct weft_hold stamp = { .seq = turn(), .run = (__u16)RUN, .budget = RIG_BUDGET };
+	struct packet wanted = numbered(seq, ordered, 1);
+
+	memcpy(wanted.bytes, &stamp, sizeof(stamp));
+	assert_outcome(arrive(seq, ordered), "held", &wanted);
+	assert_int_equal(turn(), stamp.seq);
+	return wanted;
+}
+
+static const uint32_t starts[] = { 0, INT32_MAX - 1, UINT32_MAX - 1, UINT32_MAX };
+
+static void frames_in_turn_are_delivered_from_the_home_cpu(void **state)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(starts); i++) {
+		start_at(starts[i]);
+		for (uint32_t seq = starts[i]; seq != starts[i] + 4; seq++) {
+			const struct outcome *outcome = arrive(seq, true);
+
+			assert_outcome(outcome, DELIVERED, &inner);
+			assert_true(outcome->steered);
+			assert_int_equal(turn(), seq + 1);
+		}
+	}
+}
+
+static void no_frame_overtakes_one_in_the_resequencer(void **state)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(starts); i++) {
+		struct packet held[3];
+
+		start_at(starts[i]);
+		held[2] = check_held(starts[i] + 2, true);
+		held[0] = check_held(starts[i], true);
+		assert_outcome(run_return(&held[0]), DELIVERED, &inner);
+		held[1] = check_held(starts[i] + 1, true);
+		assert_outcome(run_return(&held[1]), DELIVERED, &inner);
+		assert_outcome(run_return(&held[2]), DELIVERED, &inner);
+		assert_outcome(arrive(starts[i] + 3, true), DELIVERED, &inner);
+		assert_int_equal(rig_flow().receiver.held_frames, 3);
+	}
+}
+
+static void a_frame_whose_turn_was_given_up_is_late(void **state)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(starts); i++) {
+		struct packet first, third;
+
+		start_at(starts[i]);
+		third = check_held(starts[i] + 2, true);
+		first = check_held(starts[i], true);
+		assert_outcome(run_return(&third), DELIVERED, &inner);
+		set_last_delivery(3600000);
+		assert_fate(run_return(&first), LATE);
+		assert_fate(arrive(starts[i] + 1, true), LATE);
+		assert_fate(arrive(starts[i] + 2, true), LATE);
+		assert_int_equal(turn(), starts[i] + 3);
+	}
+}
+
+static void the_turn_stays_until_all_segments_have_come(void **state)
+{
+	struct packet segment;
+
+	start_at(7);
+	segment = numbered(7, true, 3);
+	for (int i = 0; i < 3; i++) {
+		assert_int_equal(turn(), 7);
+		assert_outcome(run_receive(LINK_A, &segment), DELIVERED, &inner);
+	}
+	assert_int_equal(turn(), 8);
+}
+
+static void a_sender_that_starts_again_is_followed(void **state)
+{
+	struct packet from_before;
+
+	start_at(5000);
+	from_before = check_held(5001, true);
+	set_last_delivery(3600000);
+	assert_fate(arrive(0, true), LATE);
+	set_last_delivery(-1500);
+	assert_outcome(arrive(1, true), DELIVERED, &inner);
+	assert_outcome(arrive(2, true), DELIVERED, &inner);
+	assert_fate(run_return(&from_before), LATE);
+	assert_int_equal(turn(), 3);
+}
+
+static void a_single_path_is_never_held_up(void **state)
+{
+	const struct {
+		uint32_t seq, next_turn;
+	} steps[] = { { 5000, 5001 }, { 5009, 5010 }, { 5008, 5010 }, { 0, 1 }, { 1, 2 } };
+
+	start_at(5000);
+	for (size_t i = 0; i < ARRAY_SIZE(steps); i++) {
+		const struct outcome *outcome = arrive(steps[i].seq, false);
+
+		assert_outcome(outcome, DELIVERED, &inner);
+		assert_false(outcome->steered);
+		assert_int_equal(outcome->reached_tc, rig.hook != HOOK_XDP);
+		assert_int_equal(turn(), steps[i].next_turn);
+	}
+}
+
+static void a_new_single_path_waits_for_what_is_held(void **state)
+{
+	struct packet second, third;
+
+	start_at(0);
+	second = check_held(1, true);
+	third = check_held(2, false);
+	assert_outcome(run_return(&second), DELIVERED, &inner);
+	assert_outcome(run_return(&third), DELIVERED, &inner);
+	assert_false(arrive(3, false)->steered);
+	assert_int_equal(turn(), 4);
+}
+
+static void old_marks_do_not_come_round_with_the_sequence(void **state)
+{
+	start_at(0);
+	for (uint32_t quarter = 1; quarter <= 8; quarter++) {
+		const struct outcome *outcome = arrive(quarter << 30, false);
+
+		assert_outcome(outcome, DELIVERED, &inner);
+		assert_false(outcome->steered);
+		if (quarter % 4 == 3)
+			assert_outcome(arrive(turn(), true), DELIVERED, &inner);
+	}
+}
+
+static void a_damaged_frame_from_the_resequencer_is_a_counted_drop(void **state)
+{
+	struct packet held, damaged;
+
+	start_at(0);
+	damaged = held = check_held(1, true);
+	damaged.bytes[AT_SRC]++;
+	assert_fate(run_return(&damaged), "misrouted at node");
+	for (damaged = held; --damaged.length >= AT_UDP;)
+		assert_fate(run_return(&damaged), "malformed at node");
+	assert_int_equal(turn(), 0);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		HOOK_TESTS(frames_in_turn_are_delivered_from_the_home_cpu),
+		HOOK_TESTS(no_frame_overtakes_one_in_the_resequencer),
+		HOOK_TESTS(a_frame_whose_turn_was_given_up_is_late),
+		HOOK_TESTS(the_turn_stays_until_all_segments_have_come),
+		HOOK_TESTS(a_sender_that_starts_again_is_followed),
+		HOOK_TESTS(a_single_path_is_never_held_up),
+		HOOK_TESTS(a_new_single_path_waits_for_what_is_held),
+		HOOK_TESTS(old_marks_do_not_come_round_with_the_sequence),
+		TC_TEST(a_damaged_frame_from_the_resequencer_is_a_counted_drop),
+	};
+
+	return run_open() ?: !!cmocka_run_group_tests(tests, NULL, NULL);
+}
