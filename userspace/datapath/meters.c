@@ -13,6 +13,7 @@
 #define CLASS_BURST_NS (5 * NS_PER_MS)
 /* TCP needs a queue of a part of its round trip, and at low rates of some dozens of frames. */
 #define QUEUE_NS (20 * NS_PER_MS)
+#define RESEQUENCED_QUEUE_NS (60 * NS_PER_MS)
 #define SLOW_QUEUE_NS (100 * NS_PER_MS)
 #define SLOW_QUEUE_BYTES (96 << 10)
 #define LEAST_QUEUE_FRAMES 4
@@ -28,15 +29,22 @@ uint32_t meters_longest_burst(uint64_t rate)
 	return MIN(bytes_in(rate, BURST_NS), UINT32_MAX);
 }
 
-static struct weft_rate rate_for(uint64_t rate, uint32_t mtu, uint32_t index)
+static uint32_t queue_for(struct meter_load load)
+{
+	uint64_t usual = bytes_in(load.rate, load.resequenced ? RESEQUENCED_QUEUE_NS : QUEUE_NS);
+	uint64_t slow = MIN(bytes_in(load.rate, SLOW_QUEUE_NS), SLOW_QUEUE_BYTES);
+	uint64_t least = LEAST_QUEUE_FRAMES * (load.mtu + ETH_HLEN);
+
+	return MIN(MAX(MAX(usual, slow), least), WEFT_MAX_QUEUE);
+}
+
+static struct weft_rate rate_for(struct meter_load load, uint32_t index)
 {
 	const uint64_t byte_at_one_bit = 8 * NS_PER_SEC << (WEFT_TICK_SHIFT + WEFT_COST_SHIFT);
-	uint64_t queue =
-		MAX(bytes_in(rate, QUEUE_NS), MIN(bytes_in(rate, SLOW_QUEUE_NS), SLOW_QUEUE_BYTES));
 	struct weft_rate out = {
-		.cost = byte_at_one_bit / MAX(rate, WEFT_MIN_RATE),
+		.cost = byte_at_one_bit / MAX(load.rate, WEFT_MIN_RATE),
 		.burst = BURST_NS << WEFT_TICK_SHIFT,
-		.queue = MIN(MAX(queue, LEAST_QUEUE_FRAMES * (mtu + ETH_HLEN)), WEFT_MAX_QUEUE),
+		.queue = queue_for(load),
 		.meter = index,
 	};
 
@@ -99,12 +107,12 @@ static struct meter *create(struct datapath *datapath, const struct weft_key *ke
 	return add(datapath, key, index);
 }
 
-int meters_want(struct datapath *datapath, const struct weft_key *key, uint64_t rate, uint32_t mtu,
+int meters_want(struct datapath *datapath, const struct weft_key *key, struct meter_load load,
 		struct weft_rate *out)
 {
 	struct meter *meter = meters_find(datapath, key) ?: create(datapath, key);
 	const struct shaping shaping = {
-		.rate = rate,
+		.rate = load.rate,
 		.burst_ns = CLASS_BURST_NS,
 		.overhead = key->kind == WEFT_KIND_LINK ? WEFT_LINE_OVERHEAD : 0,
 	};
@@ -112,15 +120,15 @@ int meters_want(struct datapath *datapath, const struct weft_key *key, uint64_t 
 	if (!meter)
 		return -ENOSPC;
 	meter->wanted = true;
-	if (meter->rate != rate) {
+	if (meter->rate != load.rate) {
 		int ret = qdisc_set_class(datapath->host, datapath->settings.wait,
 					  WEFT_WAIT_CLASS(meter->index), &shaping);
 
 		if (ret)
 			return ret;
-		meter->rate = rate;
+		meter->rate = load.rate;
 	}
-	*out = rate_for(rate, mtu, meter->index);
+	*out = rate_for(load, meter->index);
 	return 0;
 }
 

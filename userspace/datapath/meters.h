@@ -14,11 +14,17 @@ struct meter {
 	UT_hash_handle hh;
 };
 
+struct meter_load {
+	uint64_t rate;
+	uint32_t mtu;
+	bool resequenced; /* frames come in bursts, as gaps close */
+};
+
 void meters_adopt(struct datapath *datapath);
 struct meter *meters_find(const struct datapath *datapath, const struct weft_key *key);
 
 /* Makes or changes it, and keeps it through the next sweep. */
-int meters_want(struct datapath *datapath, const struct weft_key *key, uint64_t rate, uint32_t mtu,
+int meters_want(struct datapath *datapath, const struct weft_key *key, struct meter_load load,
 		struct weft_rate *out);
 void meters_sweep(struct datapath *datapath);
 

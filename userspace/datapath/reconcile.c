@@ -29,6 +29,12 @@ struct pass {
 	uint8_t *vnis; /* a bit for each switch that exists */
 };
 
+/* What a switch's paths mean for all its ports on this node. */
+struct switch_traits {
+	uint32_t mtu, port_flags;
+	bool resequenced;
+};
+
 /* Where to report; only the first report is kept. */
 static struct error *trouble(struct pass *pass)
 {
@@ -110,7 +116,8 @@ static void want_reservation(struct pass *pass, const struct vswitch *sw,
 		rate = meter->rate;
 	else if (meter)
 		meter->lingers_until = 0;
-	ret = meters_want(pass->datapath, &key, rate, mtu, &exit.rate);
+	ret = meters_want(pass->datapath, &key, (struct meter_load){ .rate = rate, .mtu = mtu },
+			  &exit.rate);
 	succeeded(pass, sw, ret ?: mirror_set(&pass->datapath->exits, &key, &exit));
 }
 
@@ -149,6 +156,19 @@ static uint32_t offload_flags(const struct fabric *fabric, const struct vswitch 
 	return hardware ? WEFT_PORT_HARDWARE_LINKS : 0;
 }
 
+static struct switch_traits traits_of(const struct pass *pass, const struct vswitch *sw)
+{
+	struct switch_traits traits = {
+		.mtu = vswitch_mtu(pass->fabric, sw),
+		.port_flags = offload_flags(pass->fabric, sw),
+	};
+
+	for (size_t i = 0; i < sw->path_count; i++)
+		traits.resequenced |=
+			sw->paths[i].to == pass->node && sw->paths[i].share < WEFT_SHARE_WHOLE;
+	return traits;
+}
+
 uint32_t reconcile_port_mtu(uint32_t switch_mtu, const struct interface *interface)
 {
 	return MIN(MIN(switch_mtu, WEFT_MAX_PORT_MTU), interface ? interface->mtu : ETH_DATA_LEN);
@@ -156,20 +176,26 @@ uint32_t reconcile_port_mtu(uint32_t switch_mtu, const struct interface *interfa
 
 /* A port whose interface is missing keeps its meters, and so its counters. */
 static bool want_port(struct pass *pass, const struct vswitch *sw, const struct port *port,
-		      struct weft_port entry, uint16_t next_port)
+		      const struct switch_traits *traits, uint16_t next_port)
 {
 	const struct weft_key out = { sw->vni, WEFT_KIND_PORT_OUT, port->number };
 	const struct interface *interface = host_find(pass->datapath->host, port->dev);
 	struct datapath *datapath = pass->datapath;
 	const struct weft_attachment *attachment = NULL;
-	struct weft_exit exit = { .next_port = next_port };
+	uint32_t mtu = reconcile_port_mtu(traits->mtu, interface);
+	const struct meter_load load_in = { port->in, mtu, false };
+	const struct meter_load load_out = { port->out, mtu, traits->resequenced };
+	struct weft_exit exit = { .mtu = mtu, .next_port = next_port };
+	struct weft_port entry = {
+		.key = { sw->vni, WEFT_KIND_PORT_IN, port->number },
+		.mtu = mtu,
+		.longest_burst = meters_longest_burst(port->in),
+		.flags = traits->port_flags,
+	};
 	int ret;
 
-	entry.key = (struct weft_key){ sw->vni, WEFT_KIND_PORT_IN, port->number };
-	entry.mtu = exit.mtu = reconcile_port_mtu(entry.mtu, interface);
-	entry.longest_burst = meters_longest_burst(port->in);
-	ret = meters_want(datapath, &entry.key, port->in, entry.mtu, &entry.rate);
-	ret = ret ?: meters_want(datapath, &out, port->out, exit.mtu, &exit.rate);
+	ret = meters_want(datapath, &entry.key, load_in, &entry.rate);
+	ret = ret ?: meters_want(datapath, &out, load_out, &exit.rate);
 	if (!succeeded(pass, sw, ret))
 		return false;
 	if (interface && interface->ethernet)
@@ -280,7 +306,7 @@ static uint16_t want_routes(struct pass *pass, const struct vswitch *sw, uint64_
 static void want_switch(struct pass *pass, const struct vswitch *sw)
 {
 	struct weft_switch first = {};
-	struct weft_port common = {};
+	struct switch_traits traits = {};
 	uint64_t out_rate = 0;
 
 	setbit(pass->vnis, sw->vni);
@@ -293,12 +319,10 @@ static void want_switch(struct pass *pass, const struct vswitch *sw)
 
 		if (port->node != pass->node)
 			continue;
-		if (!out_rate) {
-			common.mtu = vswitch_mtu(pass->fabric, sw);
-			common.flags = offload_flags(pass->fabric, sw);
-		}
+		if (!out_rate)
+			traits = traits_of(pass, sw);
 		out_rate += port->out;
-		if (want_port(pass, sw, port, common, first.first_port))
+		if (want_port(pass, sw, port, &traits, first.first_port))
 			first.first_port = port->number;
 	}
 	if (!out_rate)

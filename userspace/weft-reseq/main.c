@@ -11,8 +11,8 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
-#include <sys/resource.h>
 #include <sys/signalfd.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "base/util.h"
@@ -26,6 +26,7 @@
 #define LAST_READ_NS (100 * NS_PER_MS)
 /* Every frame of a split flow may wait for this process, as it would for a softirq. */
 #define NICENESS (-10)
+#define TIME_SLICE_NS 100000
 
 struct tap_frame {
 	struct reseq_frame core;
@@ -138,6 +139,21 @@ static int detach(void)
 	return signals;
 }
 
+/* From Linux 6.12, a short time slice lets a process preempt others as it wakes. */
+static void ask_to_run_promptly(void)
+{
+	/* The kernel's struct sched_attr, whose header clashes with the C library's. */
+	struct {
+		uint32_t size, policy;
+		uint64_t flags;
+		int32_t nice;
+		uint32_t priority;
+		uint64_t runtime, deadline, period;
+	} attr = { .size = sizeof(attr), .nice = NICENESS, .runtime = TIME_SLICE_NS };
+
+	syscall(SYS_sched_setattr, 0, &attr, 0);
+}
+
 int main(int argc, char **argv)
 {
 	struct ifreq tap = {};
@@ -147,7 +163,7 @@ int main(int argc, char **argv)
 		     TAP_FD);
 	if (fcntl(TAP_FD, F_SETFL, O_NONBLOCK))
 		err(2, "cannot set up the tap");
-	setpriority(PRIO_PROCESS, 0, NICENESS);
+	ask_to_run_promptly();
 	serve(detach());
 	return 0;
 }
