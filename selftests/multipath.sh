@@ -1,0 +1,256 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0 OR MIT
+# A switch that no single path can carry uses several, and its frames still arrive in order.
+#
+#	           48mbit, 1 ms
+#	h1 --- e1 ============== c1 === e2 --- h2
+#	h3 ----'|                       |'---- h4
+#	        '=============== c2 ===='
+#	           16mbit, 11 ms
+#
+# The hosts are silent, so every frame is one that a case has sent.
+
+# shellcheck source=lib.sh
+source "$(dirname "$0")/lib.sh"
+
+MAC2=02:00:00:00:00:02
+FAULTS='{ lost, out_of_order, duplicated, corrupt } | with_entries(select(.value > 0))'
+# The veth between a host and its port keeps the order only of what one CPU sends.
+SENDER=(taskset -c "$(awk -F '[\t,-]' '/^Cpus_allowed_list/ { print $2 }' /proc/self/status)"
+	"$FRAMES" send dst "$MAC2")
+
+# diamond HOOK PORT_RATE [ SLOW_LINK_WORDS [ FAST_LINK_WORDS ] ]
+diamond() {
+	local n
+
+	lab_up hook "$1" < <(
+		printf 'node %s\n' e1 e2 c1 c2
+		echo "link e1 c1 ${4:-rate 48mbit delay 1ms}"
+		echo "link e1 c2 ${3:-rate 16mbit delay 11ms}"
+		printf 'link %s e2 rate 100gbit\n' c1 c2
+		for n in 1 2 3 4; do
+			echo "host h$n node e$((2 - n % 2)) address 192.0.2.$n/24 mac 02:00:00:00:00:0$n"
+		done
+		echo "switch add blue"
+	)
+	for n in 1 2 3 4; do
+		must on "h$n" sysctl -qew net.ipv6.conf.all.disable_ipv6=1
+	done
+	must ip -n "$LAB-h1" neighbour add 192.0.2.2 lladdr $MAC2 dev eth0
+	must ip -n "$LAB-h2" neighbour add 192.0.2.1 lladdr 02:00:00:00:00:01 dev eth0
+	must weft_on e1 -b - < <(printf "port add blue/%d node e%d dev h%d rate $2\n" 1 1 1 2 2 2)
+	must ping_from h1 192.0.2.2
+}
+
+# paths_jq FILTER: on the paths from e1 to e2.
+paths_jq() {
+	weft_jq e1 "map(select(.nodes[0] == \"e1\")) | $1" -s path show
+}
+
+held() {
+	weft_jq e2 '.[0].held' -s node show e2
+}
+
+send() {
+	must on h1 "${SENDER[@]}" "$@" >/dev/null
+}
+
+# check_stream COUNT SEND_WORD...
+check_stream() {
+	frames_start sink h2 recv count "$1" idle 2 seconds 30
+	send count "$@"
+	frames_wait sink
+	check_eq "faults in $*" "{}" "$(frames_result sink "$FAULTS")"
+}
+
+# Starts a stream that runs until stream_stop.
+stream_start() {
+	frames_start stream h2 recv
+	spawn_on h1 "${SENDER[@]}" pps 2000 size 200 seconds 50 >"$SCRATCH/sender.out"
+	echo "$SPAWNED" >"$SCRATCH/sender.pid"
+	stream_runs 200
+}
+
+received() {
+	on h2 cat /sys/class/net/eth0/statistics/rx_packets
+}
+
+has_received() {
+	(($(received) >= $1))
+}
+
+# stream_runs FRAMES: until h2 has had that many more.
+stream_runs() {
+	wait_for 10 has_received $(($(received) + $1)) || die "the stream has stopped"
+}
+
+# The ping comes out behind the last frame.
+stream_stop() {
+	frames_stop sender
+	must ping_from h1 192.0.2.2
+	frames_stop stream
+}
+
+check_stream_was_whole() {
+	check_eq "faults" "{}" "$(frames_result stream "$FAULTS")"
+	check_eq "frames" "$(frames_result sender .frames)" "$(frames_result stream .frames)"
+}
+
+# However long the run, no path is more than two full frames off its share.
+check_shares() {
+	# shellcheck disable=SC2016
+	check_at_most "bytes by which a path is off its share" 3028 \
+		"$(paths_jq '(map(.bytes) | add) as $all | map(.bytes - .share * $all | fabs) | max')"
+}
+
+order_holds_over_unequal_delays() {
+	diamond "$1" 56mbit
+	check_eq "paths" '["c1","c2"]' "$(paths_jq 'map(.nodes[1]) | sort')"
+	check_stream 10000 pps 10000 size 100
+	check_stream 2000 pps 2000 size 1514 vlan 7
+	check_stream 1000 pps 2000 dst ff:ff:ff:ff:ff:ff
+	check_at_least "frames that came early" 1000 "$(held)"
+	check_shares
+}
+
+# Shared out by frames, every long one would take the same path.
+shares_count_bytes() {
+	local short long
+
+	diamond "$1" 56mbit "rate 32mbit delay 11ms" "rate 32mbit delay 1ms"
+	printf -v short '%s02000000000188b5%0100d' "${MAC2//:/}" 0
+	printf -v long '%s%02900d' "$short" 0
+	must frames_on h1 inject pps 2000 < <(yes "$short"$'\n'"$long" | head -n 2000)
+	check_at_least "bytes" 1500000 "$(paths_jq 'map(.bytes) | add')"
+	check_shares
+	check_eq "frames as the paths and as the links count them" "$(paths_jq 'map(.packets) | sort')" \
+		"$(weft_jq e1 'map(.packets) | sort' -s link show node e1)"
+}
+
+# The wider path carries 14.6 Mbit/s. Both together carry 26.8 of TCP's payload.
+tcp_outruns_any_one_path() {
+	diamond "$1" 28mbit "rate 16mbit delay 5ms" "rate 16mbit delay 1ms"
+	check_between "TCP, Mbit/s" 18 27 "$(tcp_mbit h1 h2 192.0.2.2 3)"
+}
+
+# What the transit nodes sent on is what the lossy link let through.
+survivors() {
+	weft_jq e1 'map(select(.to == "e2").packets) | add' -s link show
+}
+
+only_the_lost_are_missing() {
+	local before arrived
+
+	diamond "$1" 56mbit "rate 16mbit delay 11ms loss 5%"
+	before=$(survivors)
+	frames_start sink h2 recv idle 1.5 seconds 30
+	send count 8000 pps 5000 size 200
+	frames_wait sink
+	arrived=$(($(survivors) - before))
+	check_between "frames that the link lost, of about 2000" 30 200 $((8000 - arrived))
+	check_eq "frames at h2" "$arrived" "$(frames_result sink .frames)"
+	check_eq "other faults" "{}" "$(frames_result sink "$FAULTS | del(.lost)")"
+}
+
+# Makes both paths lose frames of 1000 bytes, by the length in their outer IP header.
+lose_long_frames() {
+	local dev
+
+	for dev in c1 c2; do
+		must tc -n "$LAB-e1" filter add dev $dev egress protocol ip u32 \
+			match u16 1064 0xffff at 2 action mirred egress redirect dev lo
+	done
+}
+
+tail_comes_out_by_itself() {
+	diamond "$1" 56mbit
+	lose_long_frames
+	frames_start sink h2 recv count 5 seconds 5
+	send size 1000
+	send first 1 count 5
+	frames_wait sink
+	check_eq "frames" 5 "$(frames_result sink .frames)"
+	check_eq "faults" '{"lost":1}' "$(frames_result sink "$FAULTS")"
+	check_eq "frames that waited" 5 "$(held)"
+}
+
+single_path_needs_no_resequencer() {
+	diamond "$1" 20mbit "rate 16mbit delay 11ms" "rate 48mbit delay 1ms loss 2%"
+	check_eq "shares" "[1]" "$(paths_jq 'map(.share)')"
+	frames_start sink h2 recv
+	send count 2000 pps 4000
+	must ping_from h1 192.0.2.2
+	frames_stop sink
+	check_between "frames, some of them lost" 1850 1995 "$(frames_result sink .frames)"
+	check_at_least "TCP, Mbit/s" 1 "$(tcp_mbit h1 h2 192.0.2.2 1)"
+	check_eq "frames through any resequencer" 0 "$(weft_jq e1 'map(.held) | add' -s node show)"
+}
+
+# change LINE...: the stream runs on for longer than the old paths stay reserved.
+change() {
+	local before
+
+	before=$(paths_jq 'map([.nodes, .share])')
+	must weft_on c1 -b - < <(printf '%s\n' "$@")
+	check_ne "paths after: $*" "$before" "$(paths_jq 'map([.nodes, .share])')"
+	stream_runs 1500
+}
+
+# The switch starts on the slow path, so its frames have every chance to overtake.
+reroute_keeps_order() {
+	diamond "$1" 10mbit "rate 48mbit delay 11ms" "rate 8mbit delay 1ms"
+	check_eq "paths at first" '["c2"]' "$(paths_jq 'map(.nodes[1])')"
+	stream_start
+	change "port add blue/3 node e1 dev h3 rate 38mbit" "port add blue/4 node e2 dev h4 rate 38mbit"
+	check_eq "paths with more ports" '["c1","c2"]' "$(paths_jq 'map(.nodes[1]) | sort')"
+	change "port del blue/3" "port del blue/4"
+	change "port set blue/1 rate 48mbit" "port set blue/2 rate 48mbit"
+	stream_stop
+	check_stream_was_whole
+}
+
+has_new_resequencer() {
+	[[ $(pids_on e2 weft-reseq) =~ ^[0-9]+$ && ${BASH_REMATCH[0]} != "$1" ]]
+}
+
+# resequencer_comes_back SIGNAL: what it held or missed is lost, and no more.
+resequencer_comes_back() {
+	local old
+
+	diamond tc 56mbit
+	stream_start
+	old=$(pids_on e2 weft-reseq)
+	must kill "-$1" "$old"
+	check_ok "weftd starts another" wait_for 10 has_new_resequencer "$old"
+	stream_runs 1000
+	stream_stop
+	check_eq "faults but loss" "{}" "$(frames_result stream "$FAULTS | del(.lost)")"
+	check_stream 2000 pps 5000
+}
+
+order_outlives_the_daemons() {
+	local node
+
+	diamond "$1" 56mbit
+	stream_start
+	for node in e1 c1 c2 e2; do
+		must kill -KILL "$(pids_on $node weftd)"
+	done
+	stream_runs 1000
+	for node in e1 c1 c2 e2; do
+		spawn_on $node "$WEFT_BUILD/weftd" --name $node \
+			--store "sqlite:/run/weft/labs/$LAB/store.db"
+	done
+	check_soon "nodes" 20 '["up"]' weft_jq e1 'map(.state) | unique' node show
+	stream_runs 1000
+	stream_stop
+	check_stream_was_whole
+	check_shares
+}
+
+require_root
+require_command ip tc jq iperf3 ping sysctl taskset
+run_cases {order_holds_over_unequal_delays,shares_count_bytes,tcp_outruns_any_one_path}" "{tc,xdp} \
+	{only_the_lost_are_missing,tail_comes_out_by_itself}" "{tc,xdp} \
+	{single_path_needs_no_resequencer,reroute_keeps_order,order_outlives_the_daemons}" "{tc,xdp} \
+	"resequencer_comes_back "{KILL,TERM}
