@@ -104,13 +104,26 @@ static __always_inline int egress(struct frame *frame, const struct arrival *arr
 	return deliver(frame, arrival);
 }
 
-static __always_inline int hold(struct frame *frame, const struct arrival *arrival)
+static __always_inline __u8 lag_of(const struct frame *frame, const struct arrival *arrival,
+				   const struct weft_route *route)
 {
-	const struct weft_route *route = bpf_map_lookup_elem(&routes, &arrival->source);
+	__u8 lag = route ? route->lags[arrival->tag->paths % WEFT_MAX_PATHS] : 0;
+	__u32 at = outer_length(arrival->tag->labels);
+
+	if (!lag)
+		return 0;
+	frame_skip_tags(frame, &at);
+	return frame_skip_ip(frame, &at) == IPPROTO_TCP ? lag : 0;
+}
+
+static __always_inline int hold(struct frame *frame, const struct arrival *arrival,
+				const struct weft_route *route, __u8 lag)
+{
 	struct weft_receiver *receiver = arrival->receiver;
 	const struct weft_hold stamp = {
 		.seq = receiver->turn.seq,
 		.segments = receiver->turn.segments,
+		.lag = lag,
 		.run = receiver->run,
 		.budget = route ? route->budget : 0,
 	};
@@ -140,8 +153,12 @@ static __always_inline int egress_in_turn(struct frame *frame, const struct arri
 	} else if (late) {
 		if (arrival->tag->flags & WEFT_TAG_ORDERED)
 			return frame_drop(frame, account, WEFT_DROP_LATE);
-	} else if (is_ahead(arrival->seq, receiver) || is_ahead(receiver->held, receiver)) {
-		return hold(frame, arrival);
+	} else {
+		const struct weft_route *route = bpf_map_lookup_elem(&routes, &arrival->source);
+		__u8 lag = lag_of(frame, arrival, route);
+
+		if (lag || is_ahead(arrival->seq, receiver) || is_ahead(receiver->held, receiver))
+			return hold(frame, arrival, route, lag);
 	}
 	if (!late)
 		pass_turn(frame, arrival);

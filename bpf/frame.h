@@ -83,6 +83,15 @@ static __always_inline bool is_ip(__be16 type)
 	return type == bpf_htons(ETH_P_IP) || type == bpf_htons(ETH_P_IPV6);
 }
 
+/* Moves `at` on from an Ethernet header, so that it can be read as one without its VLAN tags. */
+static __always_inline void frame_skip_tags(const struct frame *frame, __u32 *at)
+{
+	__be16 types[3];
+
+	if (!frame_load(frame, *at + 2 * ETH_ALEN, types, sizeof(types)) && is_vlan(types[0]))
+		*at += is_vlan(types[2]) ? 2 * VLAN_HLEN : VLAN_HLEN;
+}
+
 /* Moves `at` from an Ethernet header past the IP header, and returns its protocol; or 0. */
 static __always_inline __u8 frame_skip_ip(const struct frame *frame, __u32 *at)
 {

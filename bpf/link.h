@@ -95,7 +95,7 @@ static __always_inline int link_drop(const struct frame *frame, enum weft_drop r
 static __always_inline int greet(const struct frame *frame, const struct weft_hello *hello)
 {
 	const struct weft_attachment *link = attachment_at(frame_ifindex(frame));
-	struct weft_greeting greeting = { *hello, link ? link->label : 0 };
+	struct weft_greeting greeting = { *hello, link ? link->label : 0, bpf_ktime_get_ns() };
 
 	bpf_ringbuf_output(&greetings, &greeting, sizeof(greeting), 0);
 	return frame_consume(frame);

@@ -116,6 +116,7 @@ struct weft_route {
 	__u16 next_node; /* in a flood; 0 after the last */
 	__u8 path_count;
 	__u8 flags; /* for the tag */
+	__u8 lags[WEFT_MAX_PATHS]; /* of the paths from that node to this one */
 	struct weft_path paths[WEFT_MAX_PATHS];
 };
 
@@ -180,6 +181,7 @@ struct weft_sighting {
 struct weft_greeting {
 	struct weft_hello hello;
 	__u32 label;
+	__u64 time; /* of its arrival */
 };
 
 #endif

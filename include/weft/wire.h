@@ -55,6 +55,8 @@ struct weft_tag {
 	__u8 labels; /* how many it has: one for each transit node */
 };
 
+#define WEFT_HELLO_TIME_NS 16000
+
 /* The option on the control frame by which the two ends of a link find each other. */
 struct weft_hello {
 	__u8 fabric[8];
@@ -62,7 +64,8 @@ struct weft_hello {
 	__be16 label;
 	__be16 heard_node; /* the neighbour as the sender knows it, or 0 */
 	__be16 heard_label;
-	__be32 unused;
+	__be16 time; /* the sender's clock, in units of WEFT_HELLO_TIME_NS */
+	__be16 echo; /* the last time heard, plus how long ago that was */
 };
 
 /* Starts after the outer Ethernet header, where it is aligned. */

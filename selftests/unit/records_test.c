@@ -15,7 +15,7 @@ static const char *const stored[][2] = {
 	{ "node/2", "{\"name\":\"é\\\"2\",\"control\":\"\",\"rules\":0,\"resequencer\":0}" },
 	{ "link/1/1", "{\"dev\":\"l\",\"rate\":100000000000000,\"hook\":1,\"peer\":131073,"
 		      "\"mtu\":9000,\"mac\":\"02:00:00:00:00:ff\",\"carrier\":true,\"xdp\":true,"
-		      "\"veth\":false}" },
+		      "\"veth\":false,\"delay_us\":4000}" },
 	{ "switch/a",
 	  "{\"vni\":9,\"tenant\":\"t\",\"mode\":0,\"ageing\":30,\"ports\":["
 	  "{\"number\":1,\"node\":1,\"dev\":\"x\",\"in\":34400000000,\"out\":1000,\"hook\":2},"

@@ -10,6 +10,7 @@ void held_header_write(const struct held_header *fields, void *data)
 	struct weft_hold hold = {
 		.seq = fields->turn.seq,
 		.segments = fields->turn.segments,
+		.lag = fields->lag,
 		.run = fields->run,
 		.budget = fields->budget ?: UINT32_MAX,
 	};

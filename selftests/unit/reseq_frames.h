@@ -11,7 +11,7 @@ struct held_header {
 	__u16 node;
 	__u32 seq;
 	__u16 path_seq;
-	__u8 segments, epoch, path, paths;
+	__u8 segments, epoch, path, paths, lag;
 	struct weft_turn turn;
 	__u16 run;
 	__u32 budget;

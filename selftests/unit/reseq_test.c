@@ -118,6 +118,38 @@ static void early_frames_wait_for_their_turn(void **state)
 	assert_back("cd");
 }
 
+static void a_lag_holds_a_frame_and_those_behind_it(void **state)
+{
+	give('a', .seq = 0, .lag = 50);
+	give('b', .seq = 1);
+	pass_time(NS_PER_MS);
+	give('c', .seq = 2, .lag = 50);
+	pass_time(weft_lag_ns(50) - NS_PER_MS - 1);
+	assert_back("");
+	pass_time(1);
+	assert_back("ab");
+	pass_time(NS_PER_MS);
+	assert_back("c");
+	assert_int_equal(reseq.stats.gaps[RESEQ_BY_PROOF], 0);
+}
+
+static void time_spent_early_counts_toward_a_lag(void **state)
+{
+	give('b', .seq = 1, .lag = 50);
+	pass_time(weft_lag_ns(50));
+	give('a', .seq = 0);
+	assert_back("ab");
+}
+
+static void a_lag_gives_way_to_the_budget(void **state)
+{
+	for (__u32 seq = 0; seq < 4; seq++)
+		give('a' + seq, .seq = seq, .lag = UINT8_MAX, .budget = 2 * LENGTH);
+	assert_back("ab");
+	reseq_release_all(&reseq);
+	assert_back("cd");
+}
+
 static void the_sequence_wraps(void **state)
 {
 	give('c', .seq = 0, .turn.seq = UINT32_MAX - 1);
@@ -328,6 +360,9 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		test(early_frames_wait_for_their_turn),
+		test(a_lag_holds_a_frame_and_those_behind_it),
+		test(time_spent_early_counts_toward_a_lag),
+		test(a_lag_gives_way_to_the_budget),
 		test(the_sequence_wraps),
 		test(a_burst_waits_for_every_segment_of_the_last),
 		test(segments_that_the_datapath_delivered_count),

@@ -2,19 +2,17 @@
 #include "datapath/reconcile.h"
 
 #include <bpf/bpf.h>
-#include <endian.h>
 #include <errno.h>
 #include <sys/random.h>
 
 #include "base/util.h"
 #include "datapath/attach.h"
 #include "datapath/meters.h"
+#include "datapath/route.h"
 #include "fabric/derive.h"
 
 /* Longer than any frame can be on its way and still be waited for. */
 #define LINGER_NS (5 * WEFT_MAX_HOLD_NS / 2)
-#define LEAST_HOLD_BUDGET (256 << 10)
-#define MOST_HOLD_BUDGET (64 << 20)
 /* A longer frame is in several pieces, which few drivers can send from XDP. */
 #define MOST_XDP_MTU 3498
 
@@ -212,24 +210,6 @@ static bool want_port(struct pass *pass, const struct vswitch *sw, const struct 
 	return succeeded(pass, sw, ret);
 }
 
-static void add_path(struct weft_route *route, const struct vswitch *sw, const struct path *path)
-{
-	struct weft_path *out = &route->paths[route->path_count++];
-
-	out->share = path->share;
-	out->label = LINK_LABEL(path->links[0]);
-	out->labels = path->hops - 1;
-	for (uint32_t i = 0; i < out->labels; i++)
-		out->route[i / WEFT_LABELS_PER_WORD] |=
-			htobe32(LINK_LABEL(path->links[i + 1])
-				<< i % WEFT_LABELS_PER_WORD * WEFT_LABEL_BITS);
-	for (uint32_t i = 0; i < path->hops; i++) {
-		uint32_t longest = meters_longest_burst(vswitch_reserved(sw, path->links[i]));
-
-		route->longest_burst = MIN(route->longest_burst, longest);
-	}
-}
-
 /* A random run keeps the resequencer from taking it for an earlier flow. */
 static int create_flow(struct datapath *datapath, const struct weft_key *key)
 {
@@ -276,29 +256,21 @@ static bool want_route(struct pass *pass, const struct vswitch *sw, uint16_t nod
 }
 
 /* Returns the first node of a flood. The list is made from its end, so it is never broken. */
-static uint16_t want_routes(struct pass *pass, const struct vswitch *sw, uint64_t out_rate)
+static uint16_t want_routes(struct pass *pass, const struct vswitch *sw)
 {
-	uint64_t budget = out_rate / 8 / (NS_PER_SEC / WEFT_MAX_HOLD_NS);
-	uint16_t first_node = 0;
+	uint16_t first_node = 0, last_seen = 0;
+	struct weft_route route;
 
-	for (size_t end = sw->path_count, start = end; end; end = start) {
-		const struct path *last = &sw->paths[end - 1];
-		struct weft_route route;
+	for (size_t i = sw->path_count; i--;) {
+		const struct path *path = &sw->paths[i];
 
-		while (start && sw->paths[start - 1].from == last->from &&
-		       sw->paths[start - 1].to == last->to)
-			start--;
-		if (last->from != pass->node)
+		if (path->from != pass->node || path->to == last_seen)
 			continue;
-		route = (struct weft_route){
-			.budget = MIN(MAX(budget, LEAST_HOLD_BUDGET), MOST_HOLD_BUDGET),
-			.longest_burst = UINT32_MAX,
-			.next_node = first_node,
-		};
-		for (size_t i = start; i < end && route.path_count < WEFT_MAX_PATHS; i++)
-			add_path(&route, sw, &sw->paths[i]);
-		if (want_route(pass, sw, last->to, &route))
-			first_node = last->to;
+		last_seen = path->to;
+		route_build(&route, pass->fabric, sw, path->from, path->to);
+		route.next_node = first_node;
+		if (want_route(pass, sw, path->to, &route))
+			first_node = path->to;
 	}
 	return first_node;
 }
@@ -307,7 +279,7 @@ static void want_switch(struct pass *pass, const struct vswitch *sw)
 {
 	struct weft_switch first = {};
 	struct switch_traits traits = {};
-	uint64_t out_rate = 0;
+	bool local = false;
 
 	setbit(pass->vnis, sw->vni);
 	for (size_t i = 0; i < sw->reservation_count; i++) {
@@ -319,15 +291,15 @@ static void want_switch(struct pass *pass, const struct vswitch *sw)
 
 		if (port->node != pass->node)
 			continue;
-		if (!out_rate)
+		if (!local)
 			traits = traits_of(pass, sw);
-		out_rate += port->out;
+		local = true;
 		if (want_port(pass, sw, port, &traits, first.first_port))
 			first.first_port = port->number;
 	}
-	if (!out_rate)
+	if (!local)
 		return;
-	first.first_node = want_routes(pass, sw, out_rate);
+	first.first_node = want_routes(pass, sw);
 	succeeded(pass, sw, mirror_set(&pass->datapath->switches, &sw->vni, &first));
 }
 

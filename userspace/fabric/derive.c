@@ -82,6 +82,20 @@ uint32_t path_next_node(const struct path *path, uint32_t hop)
 	return hop + 1 < path->hops ? LINK_NODE(path->links[hop + 1]) : path->to;
 }
 
+uint64_t path_delay_us(const struct fabric *fabric, const struct path *path)
+{
+	uint64_t delay = 0;
+
+	for (uint32_t hop = 0; hop < path->hops; hop++) {
+		const struct link *link = fabric_find_link(fabric, path->links[hop]);
+		const struct link *peer = link ? link_peer(fabric, link) : NULL;
+
+		if (peer)
+			delay += MAX(link->delay_us, peer->delay_us);
+	}
+	return delay;
+}
+
 bool path_is_intact(const struct fabric *fabric, const struct path *path)
 {
 	for (uint32_t hop = 0; hop < path->hops; hop++) {

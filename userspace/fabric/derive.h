@@ -20,6 +20,8 @@ uint64_t *fabric_reserved(const struct fabric *fabric);
 
 /* The node that a path reaches by its link number `hop`, counted from 0. */
 uint32_t path_next_node(const struct path *path, uint32_t hop);
+/* One way, as far as the ends of its links have measured it. */
+uint64_t path_delay_us(const struct fabric *fabric, const struct path *path);
 /* Each of its links is up, and leads where it did when the path was made. */
 bool path_is_intact(const struct fabric *fabric, const struct path *path);
 

@@ -45,6 +45,7 @@ struct link {
 	/* What its node has observed. */
 	uint32_t peer; /* the other end */
 	uint32_t mtu;
+	uint32_t delay_us; /* half the round trip; 0 if unknown or too short to matter */
 	uint8_t mac[6];
 	bool carrier;
 	bool xdp; /* XDP is attached */

@@ -135,6 +135,7 @@ static void read_link(struct reader *reader, const json_t *record, struct link *
 	get_text(reader, record, "mac", mac, sizeof(mac));
 	require(reader, ether_aton_r(mac, &address), "mac");
 	memcpy(link->mac, &address, sizeof(link->mac));
+	link->delay_us = get_number(reader, record, "delay_us", 0, UINT32_MAX);
 	link->carrier = get_flag(reader, record, "carrier");
 	link->xdp = get_flag(reader, record, "xdp");
 	link->veth = get_flag(reader, record, "veth");

@@ -31,12 +31,13 @@ static json_t *encode_link(const struct link *link)
 {
 	const uint8_t *mac = link->mac;
 
-	return json_pack("{s:s, s:I, s:i, s:I, s:I, s:o, s:b, s:b, s:b}", "dev", link->dev, "rate",
-			 (json_int_t)link->rate, "hook", link->hook, "peer", (json_int_t)link->peer,
-			 "mtu", (json_int_t)link->mtu, "mac",
+	return json_pack("{s:s, s:I, s:i, s:I, s:I, s:o, s:b, s:b, s:b, s:I}", "dev", link->dev,
+			 "rate", (json_int_t)link->rate, "hook", link->hook, "peer",
+			 (json_int_t)link->peer, "mtu", (json_int_t)link->mtu, "mac",
 			 json_sprintf("%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1], mac[2],
 				      mac[3], mac[4], mac[5]),
-			 "carrier", link->carrier, "xdp", link->xdp, "veth", link->veth);
+			 "carrier", link->carrier, "xdp", link->xdp, "veth", link->veth, "delay_us",
+			 (json_int_t)link->delay_us);
 }
 
 static json_t *encode_port(const void *element)

@@ -80,6 +80,8 @@ struct reseq_flow *reseq_flow_get(struct reseq *reseq, __u32 vni, __u16 node,
 	flow->turn = (struct weft_turn){ hold->seq, hold->segments };
 	reseq_link_init(&flow->by_idleness);
 	reseq_link_init(&flow->proving);
+	reseq_link_init(&flow->lagging);
+	reseq_link_init(&flow->lagging_frames);
 	reseq->stats.flows++;
 	return flow;
 }

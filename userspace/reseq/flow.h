@@ -12,7 +12,7 @@ struct reseq_switch {
 	struct reseq_entry entry;
 	struct reseq_link holding;
 	struct reseq_link frames; /* oldest first */
-	__u64 held_bytes;
+	__u64 held_bytes, lagging_bytes;
 	__u32 flows;
 };
 
@@ -25,7 +25,8 @@ struct reseq_proof {
 struct reseq_flow {
 	struct reseq_entry entry;
 	struct reseq_switch *owner;
-	struct reseq_link by_idleness, proving;
+	struct reseq_link by_idleness, proving, lagging;
+	struct reseq_link lagging_frames;
 	struct reseq_frame *held;
 	struct weft_turn turn;
 	__u64 last_arrival;

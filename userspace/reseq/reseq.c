@@ -1,17 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /*
- * One deadline stands for three timers:
+ * One deadline stands for four timers:
  *
  *  - hold: a switch's oldest frame has waited as long as it may.
  *  - grace: a flow's proof has stood for long enough.
+ *  - lag: a frame that is in order has waited as long as the datapath asked.
  *  - idle: a flow has had no frame in time for a while, and is freed.
  */
 #include <asm/byteorder.h>
 
-#include "reseq/flow.h"
 #include "reseq/heap.h"
+#include "reseq/lag.h"
 
 _Static_assert(RESEQ_IDLE_NS > WEFT_MAX_HOLD_NS, "an idle flow holds nothing");
+
+#define ANY_BUDGET (~0ULL)
 
 struct arrival {
 	struct weft_hold hold;
@@ -106,7 +109,7 @@ static void hand_back(struct reseq *reseq, struct reseq_flow *flow, struct reseq
 		if (flow->turn.seq != place->seq)
 			reseq_evidence_passed(&flow->evidence, place);
 	}
-	reseq->host->hand_back(reseq, frame);
+	reseq_lag_enter(reseq, flow, frame);
 }
 
 static void release_in_turn(struct reseq *reseq, struct reseq_flow *flow)
@@ -127,6 +130,7 @@ static void release_flow(struct reseq *reseq, struct reseq_flow *flow)
 {
 	while (flow->held)
 		give_up_gap(reseq, flow, RESEQ_BY_RESET);
+	reseq_lag_release(reseq, flow, RESEQ_NEVER, 0);
 }
 
 /* Starts the grace for whatever has newly been proved lost. */
@@ -161,6 +165,7 @@ static void hurry_oldest(struct reseq *reseq, struct reseq_switch *owner, enum r
 
 	give_up_gap(reseq, flow, cause);
 	seek_proof(reseq, flow, now);
+	wake_by(reseq, reseq_lag_release(reseq, flow, now, ANY_BUDGET));
 }
 
 static void start_run(struct reseq *reseq, struct reseq_flow *flow, const struct weft_hold *hold,
@@ -199,6 +204,7 @@ static bool parse(const __u8 *data, struct reseq_frame *frame, struct arrival *a
 	__builtin_memcpy(&arrival->hold, data, sizeof(arrival->hold));
 	__builtin_memcpy(&header, data + ETH_HLEN, sizeof(header));
 	arrival->vni = __be32_to_cpu(header.geneve.vni) >> 8;
+	frame->lag = arrival->hold.lag;
 	arrival->node = __be16_to_cpu(header.tag.src);
 	frame->place = (struct reseq_place){
 		.seq = __be32_to_cpu(header.tag.seq),
@@ -268,6 +274,7 @@ void reseq_receive(struct reseq *reseq, struct reseq_frame *frame, const void *d
 	seek_proof(reseq, flow, now);
 	while (flow->owner->held_bytes > arrival.hold.budget)
 		hurry_oldest(reseq, flow->owner, RESEQ_BY_BUDGET, now);
+	wake_by(reseq, reseq_lag_release(reseq, flow, now, arrival.hold.budget));
 }
 
 static void expire_graces(struct reseq *reseq, struct reseq_flow *flow, __u64 now)
@@ -314,6 +321,11 @@ void reseq_expire(struct reseq *reseq, __u64 now)
 		next = link->next;
 		expire_holds(reseq, reseq_owner(link, struct reseq_switch, holding), now);
 	}
+	for (link = reseq->lagging.next; link != &reseq->lagging; link = next) {
+		next = link->next;
+		flow = reseq_owner(link, struct reseq_flow, lagging);
+		wake_by(reseq, reseq_lag_release(reseq, flow, now, ANY_BUDGET));
+	}
 	while ((flow = idlest_flow(reseq)) && idle_deadline(flow) <= now)
 		reseq_flow_free(reseq, flow);
 	if (flow)
@@ -339,4 +351,5 @@ void reseq_init(struct reseq *reseq, const struct reseq_host *host)
 	reseq_link_init(&reseq->flows);
 	reseq_link_init(&reseq->proving);
 	reseq_link_init(&reseq->holding);
+	reseq_link_init(&reseq->lagging);
 }

@@ -21,7 +21,7 @@
 /* Two CPUs can swap frames on one path, so a frame proved lost may yet come. */
 #define RESEQ_GRACE_NS 5000000ULL
 #define RESEQ_IDLE_NS 1000000000ULL
-/* Deadlines are multiples of this, which bounds how often the timer fires. */
+/* Deadlines other than lags are multiples of this, which bounds how often the timer fires. */
 #define RESEQ_TICK_NS (1ULL << 20)
 #define RESEQ_NEVER (~0ULL)
 
@@ -42,12 +42,13 @@ struct reseq_place {
 /* The host keeps one with each frame, and need not fill it in. */
 struct reseq_frame {
 	struct reseq_frame *child, *sibling; /* in its flow's heap */
-	struct reseq_link by_age; /* in its switch */
+	struct reseq_link by_age; /* in its switch; once it is in order, in its flow */
 	struct reseq_flow *flow;
 	__u64 arrival;
 	__u32 ticket; /* keeps the segments of a burst in the order that they came */
 	__u32 length;
 	struct reseq_place place;
+	__u8 lag;
 };
 
 struct reseq;
@@ -89,6 +90,7 @@ struct reseq {
 	struct reseq_link flows; /* longest idle first */
 	struct reseq_link proving; /* flows with a proof in its grace */
 	struct reseq_link holding; /* switches with frames */
+	struct reseq_link lagging; /* flows with frames that wait out a lag */
 	struct reseq_entry *buckets[1 << RESEQ_BUCKET_BITS];
 };
 

@@ -6,6 +6,7 @@
 #include <netinet/in.h>
 #include <sys/socket.h>
 
+#include "base/util.h"
 #include "fabric/fabric.h"
 
 int hello_open(void)
@@ -16,8 +17,9 @@ int hello_open(void)
 }
 
 void hello_send(int socket, const struct interface *interface, uint64_t fabric, uint32_t link,
-		uint32_t heard)
+		const struct heard *heard)
 {
+	uint64_t now = clock_ns();
 	struct sockaddr_ll to = {
 		.sll_family = AF_PACKET,
 		.sll_protocol = htons(ETH_P_IP),
@@ -44,8 +46,10 @@ void hello_send(int socket, const struct interface *interface, uint64_t fabric, 
 			    .body_words = sizeof(header.hello) / 4 },
 		.hello = { .node = htons(LINK_NODE(link)),
 			   .label = htons(LINK_LABEL(link)),
-			   .heard_node = htons(LINK_NODE(heard)),
-			   .heard_label = htons(LINK_LABEL(heard)) },
+			   .heard_node = htons(LINK_NODE(heard->link)),
+			   .heard_label = htons(LINK_LABEL(heard->link)),
+			   .time = htons(now / WEFT_HELLO_TIME_NS),
+			   .echo = htons(heard->time + (now - heard->at) / WEFT_HELLO_TIME_NS) },
 	};
 
 	fabric = htobe64(fabric);
@@ -54,13 +58,23 @@ void hello_send(int socket, const struct interface *interface, uint64_t fabric, 
 	sendto(socket, &header, sizeof(header), 0, (struct sockaddr *)&to, sizeof(to));
 }
 
-bool hello_read(const struct weft_hello *hello, uint64_t fabric, uint32_t *link, uint32_t *heard)
+bool hello_read(const struct weft_greeting *greeting, uint64_t fabric, struct heard *heard)
 {
+	const struct weft_hello *hello = &greeting->hello;
 	uint16_t node = ntohs(hello->node), label = ntohs(hello->label);
 
 	fabric = htobe64(fabric);
-	*link = LINK_ID(node, label);
-	*heard = LINK_ID(ntohs(hello->heard_node), ntohs(hello->heard_label));
+	*heard = (struct heard){ LINK_ID(node, label), greeting->time, ntohs(hello->time) };
 	return !memcmp(hello->fabric, &fabric, sizeof(fabric)) && node && node <= WEFT_MAX_NODES &&
 	       label && label <= WEFT_MAX_NODE_LINKS;
+}
+
+int64_t hello_round_trip(const struct weft_greeting *greeting, uint32_t link)
+{
+	const struct weft_hello *hello = &greeting->hello;
+	int16_t units = greeting->time / WEFT_HELLO_TIME_NS - ntohs(hello->echo);
+
+	if (LINK_ID(ntohs(hello->heard_node), ntohs(hello->heard_label)) != link)
+		return -1;
+	return (int64_t)MAX(units, 0) * WEFT_HELLO_TIME_NS;
 }

@@ -3,16 +3,26 @@
 #ifndef WEFTD_HELLO_H
 #define WEFTD_HELLO_H
 
-#include <weft/wire.h>
+#include <weft/maps.h>
 
 #include "host/host.h"
+
+/* What has come from the far end of a link. */
+struct heard {
+	uint32_t link; /* 0 if nothing has */
+	uint64_t at;
+	uint16_t time; /* by its clock */
+};
 
 /* A socket that only sends. */
 int hello_open(void);
 /* One that cannot be sent now is lost, like one that is dropped on its way. */
 void hello_send(int socket, const struct interface *interface, uint64_t fabric, uint32_t link,
-		uint32_t heard);
+		const struct heard *heard);
+
 /* False if it belongs to another fabric, or names no possible link. */
-bool hello_read(const struct weft_hello *hello, uint64_t fabric, uint32_t *link, uint32_t *heard);
+bool hello_read(const struct weft_greeting *greeting, uint64_t fabric, struct heard *heard);
+/* In nanoseconds; negative unless the sender has heard this end, `link`. */
+int64_t hello_round_trip(const struct weft_greeting *greeting, uint32_t link);
 
 #endif

@@ -18,10 +18,16 @@
 /* Another node can become the neighbour only once the old one has been silent for so long. */
 #define LOYALTY_NS (3 * HELLO_INTERVAL_NS)
 
+/* A link's delay is the least of so many measurements, since noise only adds. */
+#define DELAY_SAMPLES 8
+/* A smaller change, or one of under an eighth, is not worth a write to the store. */
+#define DELAY_STEP_US 150
+
 struct link_end {
 	uint64_t serial; /* of its interface while that has carrier, or 0 */
-	uint32_t heard; /* the far end, or 0 if none has spoken to this process */
-	uint64_t heard_at, searching_until, hello_due;
+	struct heard heard;
+	uint64_t searching_until, hello_due;
+	uint32_t delays_us[DELAY_SAMPLES], samples;
 };
 
 struct neighbours {
@@ -36,23 +42,26 @@ static int on_greeting(void *context, void *data, size_t size)
 {
 	const struct weft_greeting *greeting = data;
 	struct daemon *daemon = context;
-	uint32_t own = LINK_ID(daemon->node, greeting->label), far, heard;
 	struct link_end *end;
+	struct heard heard;
+	int64_t round_trip;
 
 	if (greeting->label > WEFT_MAX_NODE_LINKS ||
-	    !hello_read(&greeting->hello, daemon->replica.fabric->id, &far, &heard) ||
-	    LINK_NODE(far) == daemon->node)
+	    !hello_read(greeting, daemon->replica.fabric->id, &heard) ||
+	    LINK_NODE(heard.link) == daemon->node)
 		return 0;
 	end = &daemon->neighbours->ends[greeting->label];
-	if (end->heard && LINK_NODE(end->heard) != LINK_NODE(far) &&
-	    clock_ns() < end->heard_at + LOYALTY_NS)
+	if (end->heard.link && LINK_NODE(end->heard.link) != LINK_NODE(heard.link) &&
+	    heard.at < end->heard.at + LOYALTY_NS)
 		return 0;
-	if (heard != own)
+	round_trip = hello_round_trip(greeting, LINK_ID(daemon->node, greeting->label));
+	if (round_trip < 0)
 		end->hello_due = 0;
-	if (heard != own || end->heard != far)
+	else
+		end->delays_us[end->samples++ % DELAY_SAMPLES] = round_trip / 2000;
+	if (round_trip < 0 || end->samples == 1 || end->heard.link != heard.link)
 		neighbours_review_soon(daemon);
-	end->heard = far;
-	end->heard_at = clock_ns();
+	end->heard = heard;
 	return 0;
 }
 
@@ -61,41 +70,63 @@ static void on_greetings(evutil_socket_t fd, short what, void *neighbours)
 	ring_buffer__consume(((struct neighbours *)neighbours)->greetings);
 }
 
-static void observe(struct daemon *daemon, struct fabric *draft, const struct link *link,
-		    bool *changed)
+static uint32_t delay_to_store(const struct link_end *end, uint32_t stored)
+{
+	uint32_t least = end->samples ? UINT32_MAX : stored;
+
+	for (uint32_t i = 0; i < MIN(end->samples, DELAY_SAMPLES); i++)
+		least = MIN(least, end->delays_us[i]);
+	return MAX(least, stored) - MIN(least, stored) > MAX(DELAY_STEP_US, stored / 8) ? least :
+											  stored;
+}
+
+/* What was heard just before the carrier was noticed still counts. */
+static void start_search(struct link_end *end, uint64_t serial)
+{
+	uint64_t now = clock_ns();
+
+	if (now > end->heard.at + SEARCH_NS)
+		*end = (struct link_end){};
+	end->serial = serial;
+	end->hello_due = 0;
+	end->searching_until = now + SEARCH_NS;
+}
+
+static bool same_observations(const struct link *a, const struct link *b)
+{
+	return a->peer == b->peer && a->mtu == b->mtu && a->delay_us == b->delay_us &&
+	       !memcmp(a->mac, b->mac, ETH_ALEN) && a->carrier == b->carrier && a->xdp == b->xdp &&
+	       a->veth == b->veth;
+}
+
+/* Returns whether the draft had to change. */
+static bool observe(struct daemon *daemon, struct fabric *draft, const struct link *link)
 {
 	const struct interface *interface = host_find(&daemon->host, link->dev);
 	const struct weft_attachment *attachment = attach_find(&daemon->datapath, interface);
 	struct link_end *end = &daemon->neighbours->ends[LINK_LABEL(link->id)];
-	bool carrier = attachment && interface->carrier;
-	uint64_t serial = carrier ? interface->serial : 0;
-	uint32_t peer;
-	struct link *edit;
+	struct link seen = *link, *edit;
+	uint64_t serial;
 
+	seen.carrier = attachment && interface->carrier;
+	serial = seen.carrier ? interface->serial : 0;
 	/* A link that has just been added has no MTU yet. */
 	if (end->serial != serial || !link->mtu)
-		*end = (struct link_end){ .serial = serial,
-					  .heard = clock_ns() < end->heard_at + SEARCH_NS ?
-							   end->heard :
-							   0,
-					  .heard_at = end->heard_at,
-					  .searching_until = carrier ? clock_ns() + SEARCH_NS : 0 };
-	peer = end->heard ?: link->peer;
-	if (link->peer == peer && link->carrier == carrier &&
-	    (!attachment ||
-	     (link->mtu == interface->mtu && link->xdp == attachment->xdp &&
-	      link->veth == interface->veth && !memcmp(link->mac, interface->mac, ETH_ALEN))))
-		return;
-	*changed = true;
+		start_search(end, serial);
+	seen.peer = end->heard.link ?: link->peer;
+	seen.delay_us = delay_to_store(end, link->delay_us);
+	if (attachment) {
+		seen.mtu = interface->mtu;
+		seen.xdp = attachment->xdp;
+		seen.veth = interface->veth;
+		memcpy(seen.mac, interface->mac, ETH_ALEN);
+	}
+	if (same_observations(&seen, link))
+		return false;
 	edit = fabric_edit_link(draft, link->id);
-	edit->peer = peer;
-	edit->carrier = carrier;
-	if (!attachment)
-		return;
-	edit->mtu = interface->mtu;
-	edit->xdp = attachment->xdp;
-	edit->veth = interface->veth;
-	memcpy(edit->mac, interface->mac, ETH_ALEN);
+	seen.refs = edit->refs;
+	*edit = seen;
+	return true;
 }
 
 #define for_each_own_link(i, daemon, fabric)                                                    \
@@ -113,7 +144,7 @@ static int store_observations(struct daemon *daemon, struct error *err)
 	int ret = 0;
 
 	for_each_own_link(i, daemon, fabric)
-		observe(daemon, draft, fabric->links[i], &changed);
+		changed |= observe(daemon, draft, fabric->links[i]);
 	if (changed)
 		ret = replica_commit(&daemon->replica, daemon->replica.revision, fabric, draft,
 				     err);
@@ -138,10 +169,11 @@ static uint64_t greet(struct daemon *daemon, const struct link *link, uint64_t n
 		return UINT64_MAX;
 	if (now >= end->hello_due) {
 		hello_send(neighbours->socket, interface, daemon->replica.fabric->id, link->id,
-			   end->heard);
-		end->hello_due = now + (end->heard ? HELLO_INTERVAL_NS : HELLO_INTERVAL_NS / 4);
+			   &end->heard);
+		end->hello_due =
+			now + (end->heard.link ? HELLO_INTERVAL_NS : HELLO_INTERVAL_NS / 4);
 	}
-	if (end->heard || now >= end->searching_until)
+	if (end->heard.link || now >= end->searching_until)
 		return end->hello_due;
 	neighbours->settled = false;
 	return MIN(end->hello_due, end->searching_until);
