@@ -39,6 +39,12 @@ static __always_inline bool is_sound(const struct weft_header *header, __u16 len
 	       header->geneve.option_words == header->geneve.body_words + 1;
 }
 
+static __always_inline bool is_sound_hello(const struct weft_header *header)
+{
+	return header->geneve.option_type == WEFT_OPTION_HELLO &&
+	       header->geneve.body_words == sizeof(header->hello) / 4;
+}
+
 static __always_inline bool is_sound_tag(const struct frame *frame,
 					 const struct weft_header *header)
 {
@@ -69,8 +75,7 @@ static __always_inline enum link_frame link_parse(struct frame *frame, struct ou
 	if (!is_sound(header, frame_length(frame) - ETH_HLEN))
 		return LINK_MALFORMED;
 	if (header->geneve.flags & WEFT_GENEVE_CONTROL)
-		return header->geneve.option_type == WEFT_OPTION_HELLO ? LINK_HELLO :
-									 LINK_MALFORMED;
+		return is_sound_hello(header) ? LINK_HELLO : LINK_MALFORMED;
 	if (!frame_measure(frame, outer_length(header->tag.labels)) || !is_sound_tag(frame, header))
 		return LINK_MALFORMED;
 	return LINK_TAGGED;
@@ -97,7 +102,8 @@ static __always_inline int greet(const struct frame *frame, const struct weft_he
 	const struct weft_attachment *link = attachment_at(frame_ifindex(frame));
 	struct weft_greeting greeting = { *hello, link ? link->label : 0, bpf_ktime_get_ns() };
 
-	bpf_ringbuf_output(&greetings, &greeting, sizeof(greeting), 0);
+	if (bpf_ringbuf_output(&greetings, &greeting, sizeof(greeting), 0))
+		return link_drop(frame, WEFT_DROP_NO_MEMORY);
 	return frame_consume(frame);
 }
 

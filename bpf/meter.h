@@ -18,7 +18,8 @@ static __always_inline __s64 debt_at(const struct frame *frame, __u64 due)
 	return (__s64)(due - (frame->now << WEFT_TICK_SHIFT));
 }
 
-/* Returns false to drop the frame. Otherwise `note` says whether it has to wait. */
+/* Returns false to drop the frame. Otherwise `note` says whether it has to wait, as it may already.
+ */
 static __always_inline bool meter_admit(struct frame *frame, const struct weft_rate *rate,
 					__u32 bytes, struct note *note)
 {
@@ -51,8 +52,7 @@ static __always_inline bool meter_admit(struct frame *frame, const struct weft_r
 	cpu = bpf_get_smp_processor_id();
 	settled = !waiting && (cpu == meter->cpu ||
 			       (__s64)(frame->now - READ_ONCE(meter->left_at)) > METER_SETTLE_NS);
-	note->stage = STAGE_NONE;
-	if (settled && debt <= (__s64)rate->burst)
+	if (settled && debt <= (__s64)rate->burst && note->stage == STAGE_NONE)
 		return true;
 	if (settled)
 		meter->cpu = cpu;
@@ -93,6 +93,10 @@ static __always_inline int port_send(struct frame *frame, const struct weft_key 
 		return frame_drop(frame, exit ? port : NULL, WEFT_DROP_NO_PORT);
 	if (!frame_fits(frame, exit->mtu))
 		return frame_drop(frame, port, WEFT_DROP_TOO_BIG);
+	/* The kernel lets XDP send only one VLAN tag beyond the MTU. The queue keeps the order. */
+	if (frame->is_xdp && exit->flags & WEFT_EXIT_XDP &&
+	    frame->longest > exit->mtu + ETH_HLEN + VLAN_HLEN)
+		note.stage = STAGE_WAIT;
 	if (!meter_admit(frame, &exit->rate, frame->bytes, &note))
 		return frame_drop(frame, port, WEFT_DROP_OUT_RATE);
 	return exit_send(frame, exit, &note);

@@ -65,13 +65,12 @@ struct weft_meter {
 	__u32 unused;
 };
 
-#define WEFT_PORT_XDP 0x01
 /* A link would lose what is left to offloads: cut every burst, and finish every checksum. */
-#define WEFT_PORT_NO_OFFLOAD 0x02
+#define WEFT_PORT_NO_OFFLOAD 0x01
 /* The links are hardware, which finishes a checksum only inside a tunnel that it was told of. */
-#define WEFT_PORT_HARDWARE_LINKS 0x04
+#define WEFT_PORT_HARDWARE_LINKS 0x02
 /* Its frames may come with checksums still to be filled in, which XDP cannot tell. */
-#define WEFT_PORT_VIRTUAL 0x08
+#define WEFT_PORT_VIRTUAL 0x04
 
 /* Where frames come in. By interface index. */
 struct weft_port {

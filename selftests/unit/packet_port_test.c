@@ -291,14 +291,12 @@ static void virtual_ports_have_them_finished_inside_an_ip_tunnel(void **state)
 }
 
 /* XDP is attached before the port's entry says so. Who learns the secret can send anywhere. */
-static void the_secret_stays_on_the_node_while_a_port_changes_hook(void **state)
+static void the_secret_stays_on_the_node(void **state)
 {
 	const struct packet frame = packet_plain(MAC_B, MAC_A, 60);
 	const __u64 *secret = &rig.datapath.settings.secret;
 	const struct outcome *outcome;
 
-	rig.ports[PORT_A].flags &= ~WEFT_PORT_XDP;
-	rig_apply();
 	outcome = run_receive(PORT_A, &frame);
 	assert_null(memmem(outcome->packet.bytes, outcome->packet.length, secret, sizeof(*secret)));
 	assert_outcome(outcome, "sent to port_b", &frame);
@@ -378,8 +376,7 @@ int main(void)
 		XDP_TEST(virtual_ports_have_tcp_checksums_finished),
 		XDP_TEST(virtual_ports_have_them_finished_behind_a_vlan_tag),
 		XDP_TEST(virtual_ports_have_them_finished_inside_an_ip_tunnel),
-		RIG_TEST(the_secret_stays_on_the_node_while_a_port_changes_hook, "xdp to tc",
-			 HOOK_TWIN),
+		RIG_TEST(the_secret_stays_on_the_node, "xdp to tc", HOOK_TWIN),
 		HOOK_TESTS(new_and_moved_addresses_are_sighted),
 		HOOK_TESTS(a_known_address_is_only_kept_fresh),
 		HOOK_TESTS(a_sighting_is_not_repeated_for_every_frame),

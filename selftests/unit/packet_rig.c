@@ -134,7 +134,6 @@ static void reset_dev(enum dev dev)
 		.rate = unlimited_rate(in, 1 + DEV_COUNT + dev),
 		.mtu = RIG_MTU,
 		.longest_burst = UINT32_MAX,
-		.flags = rig.hook == HOOK_TC ? 0 : WEFT_PORT_XDP,
 	};
 }
 

@@ -75,6 +75,26 @@ static void frames_in_turn_are_delivered_from_the_home_cpu(void **state)
 	}
 }
 
+static void only_tcp_is_held_for_its_paths_lag(void **state)
+{
+	const struct weft_hold stamp = {
+		.seq = 1, .lag = 45, .run = (__u16)RUN, .budget = RIG_BUDGET
+	};
+	struct packet wanted;
+
+	rig.route.lags[0] = stamp.lag;
+	rig_apply();
+	start_at(0);
+	assert_outcome(arrive(0, true), DELIVERED, &inner);
+
+	inner = packet_tcp(MAC_A, MAC_FAR, 1, 0, 100);
+	packet_push_vlan(&inner, ETH_P_8021Q, 100);
+	wanted = numbered(1, true, 1);
+	memcpy(wanted.bytes, &stamp, sizeof(stamp));
+	assert_outcome(arrive(1, true), "held", &wanted);
+	assert_fate(run_return(&wanted), DELIVERED);
+}
+
 static void no_frame_overtakes_one_in_the_resequencer(void **state)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(starts); i++) {
@@ -197,6 +217,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		HOOK_TESTS(frames_in_turn_are_delivered_from_the_home_cpu),
+		HOOK_TESTS(only_tcp_is_held_for_its_paths_lag),
 		HOOK_TESTS(no_frame_overtakes_one_in_the_resequencer),
 		HOOK_TESTS(a_frame_whose_turn_was_given_up_is_late),
 		HOOK_TESTS(the_turn_stays_until_all_segments_have_come),

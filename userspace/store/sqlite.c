@@ -2,11 +2,11 @@
 #include "store/store.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
 #include <sqlite3.h>
 #include <stdbool.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/util.h"
@@ -116,12 +116,16 @@ static int use_log(struct store *store, struct error *err)
 
 static int prepare(struct store *store, struct error *err)
 {
-	/* SQLite would let everyone read it. */
-	int ret, fd = open(store->path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+	struct stat status;
+	int ret;
 
-	if (fd < 0)
+	/* SQLite would let everyone read it. To open and close it would drop our locks on it. */
+	if ((mknod(store->path, S_IFREG | 0600, 0) && errno != EEXIST) ||
+	    access(store->path, R_OK | W_OK) || stat(store->path, &status))
 		return error_system(err, errno, "cannot open store %s", store->path);
-	close(fd);
+	/* SQLite takes one byte for none, and would write over it. */
+	if (status.st_size == 1)
+		return error_set(err, WEFT_FAILED, "store %s: file is not a database", store->path);
 	if (sqlite3_open_v2(store->path, &store->db, SQLITE_OPEN_READWRITE, NULL))
 		return fail(store, err);
 	sqlite3_busy_timeout(store->db, BUSY_TIMEOUT_MS);
