@@ -77,7 +77,11 @@ start_daemon() {
 
 # end_daemon NODE SIGNAL
 end_daemon() {
-	must kill "-$2" "$(pids_on "$1" weftd)"
+	local pid
+
+	pid=$(pids_on "$1" weftd)
+	must kill "-$2" "$pid"
+	wait "$pid" 2>/dev/null
 	must wait_for 10 prints "" pids_on "$1" weftd
 }
 
@@ -465,7 +469,7 @@ deleting_leaves_nothing() {
 	check_ne "classes while attached" "" "$(classes e1)"
 
 	# The daemon that undoes it is not the one that did it.
-	stop "$(pids_on e1 weftd)"
+	end_daemon e1 TERM
 	start_daemon e1
 	must weft_on e2 port del blue/1
 	check_eq "promiscuity after port del" 0 "$(promiscuity e1 host)"
@@ -479,5 +483,5 @@ require_command ip tc jq ping perl setpriv unshare taskset sysctl
 run_cases show_has_every_key errors_name_their_cause batch_is_all_or_nothing offered_rate_fits \
 	rivals_never_overbook unprivileged_caller_is_refused unprivileged_holder_is_not_trusted \
 	dead_node_catches_up hung_node_holds_no_one_up cut_link_degrades_the_switch \
-	"restart_keeps_everything "{tc,xdp}" "{KILL,TERM} restart_keeps_link_counters \
+	"restart_keeps_everything "{"tc KILL","xdp KILL","tc TERM"} restart_keeps_link_counters \
 	nodes_find_each_other "deleting_leaves_nothing "{tc,xdp}

@@ -43,10 +43,14 @@ chain() {
 	must ping_from h1 192.0.2.2
 }
 
-# drops OBJECT: of all ports, links or nodes together, by reason.
+# drops OBJECT...: of all ports, links or nodes together, by reason.
 drops() {
-	weft_jq e1 'map(.drops | to_entries[]) | group_by(.key) |
-		map({ (.[0].key): map(.value) | add }) | add // {}' -s "$1" show
+	local object
+
+	for object; do
+		weft_on e1 -j -s "$object" show
+	done | jq -cs '[.[][].drops | to_entries[]] | group_by(.key) |
+		map({ (.[0].key): map(.value) | add }) | add // {}'
 }
 
 # counter NAME COUNTER: of its network stack.
@@ -56,7 +60,7 @@ counter() {
 
 # check_crosses TO FRAME_WORD...: ten numbered frames from h1.
 check_crosses() {
-	frames_start sink "$1" recv count 10 seconds 5
+	frames_start sink "$1" recv count 10 seconds 3
 	must frames_on h1 send count 10 src $MAC1 "${@:2}" >/dev/null
 	frames_wait sink
 	check_eq "whole and corrupt frames at $1, of: ${*:2}" "[10,0]" \
@@ -388,15 +392,9 @@ fabric_frame() {
 
 # check_dropped REASON WHAT HEX: it is counted once, and under no other reason.
 check_dropped() {
-	local expected
-
-	expected=$(all_drops | jq -cS ".$1 += 1")
 	must frames_on e1 inject dev c "$3"
-	check_soon "drops after $2" 2 "$expected" all_drops
-}
-
-all_drops() {
-	{ drops link && drops node && drops port; } | jq -cSs add
+	check_soon "drops after $2" 2 "$(jq -cS ".$1 += 1" <<<"$DROPS")" drops link node port
+	DROPS=$OUTPUT
 }
 
 bad_fabric_frames_are_counted() {
@@ -409,6 +407,7 @@ bad_fabric_frames_are_counted() {
 	LABEL=$(weft_jq e1 '.[0].id' link show node c dev e2)
 	LINK_MACS=$(mac_of c e1)$(mac_of e1 c)
 	LINK_MACS=${LINK_MACS//:/}
+	DROPS="{}"
 	good=$(fabric_frame)
 	frames_start copy h2 dump src 02:00:00:00:00:99
 
@@ -461,6 +460,8 @@ port_runs_on_xdp() {
 	check_eq "XDP programs" "true false" "$(has_xdp e1 h1) $(has_xdp e2 h2)"
 	check_tcp h1 h2 192.0.2.2
 	check_tcp h2 h1 192.0.2.1
+	add_feed
+	check_crosses h2 dev feed dst $MAC2 vlan 100:5
 }
 
 require_root

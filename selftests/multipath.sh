@@ -152,14 +152,9 @@ only_the_lost_are_missing() {
 	check_eq "other faults" "{}" "$(frames_result sink "$FAULTS | del(.lost)")"
 }
 
-# Makes both paths lose frames of 1000 bytes, by the length in their outer IP header.
+# A queue too short for them loses long frames, whichever path they take.
 lose_long_frames() {
-	local dev
-
-	for dev in c1 c2; do
-		must tc -n "$LAB-e1" filter add dev $dev egress protocol ip u32 \
-			match u16 1064 0xffff at 2 action mirred egress redirect dev lo
-	done
+	must tc -n "$LAB-e1" -batch <(printf 'qdisc add dev %s root bfifo limit 900\n' c1 c2)
 }
 
 tail_comes_out_by_itself() {
@@ -186,13 +181,10 @@ single_path_needs_no_resequencer() {
 	check_eq "frames through any resequencer" 0 "$(weft_jq e1 'map(.held) | add' -s node show)"
 }
 
-# change LINE...: the stream runs on for longer than the old paths stay reserved.
+# change VIA LINE...: the stream runs on for longer than the old paths stay reserved.
 change() {
-	local before
-
-	before=$(paths_jq 'map([.nodes, .share])')
-	must weft_on c1 -b - < <(printf '%s\n' "$@")
-	check_ne "paths after: $*" "$before" "$(paths_jq 'map([.nodes, .share])')"
+	must weft_on c1 -b - < <(printf '%s\n' "${@:2}")
+	check_eq "paths after: ${*:2}" "$1" "$(paths_jq 'map(.nodes[1]) | sort | join(" ")')"
 	stream_runs 1500
 }
 
@@ -201,10 +193,9 @@ reroute_keeps_order() {
 	diamond "$1" 10mbit "rate 48mbit delay 11ms" "rate 8mbit delay 1ms"
 	check_eq "paths at first" '["c2"]' "$(paths_jq 'map(.nodes[1])')"
 	stream_start
-	change "port add blue/3 node e1 dev h3 rate 38mbit" "port add blue/4 node e2 dev h4 rate 38mbit"
-	check_eq "paths with more ports" '["c1","c2"]' "$(paths_jq 'map(.nodes[1]) | sort')"
-	change "port del blue/3" "port del blue/4"
-	change "port set blue/1 rate 48mbit" "port set blue/2 rate 48mbit"
+	change "c1 c2" "port add blue/"{"3 node e1 dev h3","4 node e2 dev h4"}" rate 38mbit"
+	change c1 "link set node "{"e1 dev c1","c1 dev e1"}" rate 1gbit" "port set blue/"{3,4}" rate 500mbit"
+	change c1 "port del blue/"{3,4}
 	stream_stop
 	check_stream_was_whole
 }

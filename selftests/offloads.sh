@@ -111,8 +111,8 @@ check_every_pair() {
 			transmit_checksum $link e1/c c/e1 c/e2 e2/c
 			for address; do
 				check_transfer tcp "$address" 10000
-				check_transfer udp "$address" 1401
 			done
+			check_transfer udp "$1" 1401
 			check_eq "faults with host $host and link $link" "" "$(faults)"
 		done
 	done

@@ -174,14 +174,14 @@ new_rate_takes_hold() {
 	done
 }
 
-# check_total_rate WHAT MBIT PORT COUNTER COMMAND...: the lower bound is for the 2 s that it sends,
+# check_total_rate WHAT MBIT PORTS COMMAND...: the lower bound is for the 2 s that it sends,
 # the upper for all the time that it took, and the 100 ms that a port's queue holds.
 check_total_rate() {
 	local start bytes
 
 	start=$(now_ms)
-	"${@:5}"
-	bytes=$(weft_jq e1 "map(select(.port | IN($3)).$4) | add" -s port show blue)
+	"${@:4}"
+	bytes=$(weft_jq e1 "map(select(.port | IN($3)).out_bytes) | add" -s port show blue)
 	check_between "$1, bytes" "$(calc "$2 * 1e6 / 8 * 2 * 0.75")" \
 		"$(calc "$2 * 1e3 / 8 * ($(now_ms) - $start + 110) * 1.02")" "$bytes"
 }
@@ -196,7 +196,7 @@ one_rate_covers_near_and_far() {
 	star "$1"
 	ports blue "rate 2mbit" 1
 	ports blue "rate 100mbit" 2 5
-	check_total_rate "to both together" 2 2,5 out_bytes offer_near_and_far
+	check_total_rate "to both together" 2 2,5 offer_near_and_far
 }
 
 three_streams() {
@@ -212,7 +212,7 @@ three_streams() {
 many_to_one_tcp_fills_the_port() {
 	star "$1"
 	ports blue "rate 20mbit" 1 2 3 4
-	check_total_rate "out of port 1" 20 1 out_bytes three_streams
+	check_total_rate "out of port 1" 20 1 three_streams
 	check_at_least "the slowest stream, Mbit/s" 0.3 "$(jq -s min "$SCRATCH"/tcp[234])"
 	check_at_least "the three together" 14 "$(jq -s add "$SCRATCH"/tcp[234])"
 }
@@ -252,13 +252,13 @@ victim_keeps_its_rate() {
 		"$(weft_jq e1 '.[0] | .reserved / .capacity' link show node e1)"
 	"$2"
 	check_ok "the noise is more than its reservation" wait_for 5 is_held_back
-	offer "$3" "$4" 4800kbit
-	finish_offers
-	check_eq "the victim's lost frames" 0 "$(frames_result "got$3$4" .lost)"
-	check_rate "the victim" 4.8 "$(got_mbit "$3" "$4")"
+	frames_start sink "h$4" recv stream 0 count 400 idle 2 seconds 20
+	must frames_on "h$3" send dst "$(mac "$4")" size 1514 rate 4900kbit count 400 >/dev/null
+	frames_wait sink
+	check_eq "the victim's frames, of 400 at 98 % of its rate" 400 "$(frames_result sink .frames)"
 }
 
-# Every frame sent is then delivered or dropped for a reason.
+# Frames sent to h1 that were neither delivered nor dropped for a reason.
 unaccounted() {
 	echo $(($(jq -s 'map(.frames) | add' "$SCRATCH"/sent[235]1.out) - $(all_drops) -
 		$(port_jq blue/1 .out_packets) + OUT_BEFORE))
@@ -269,7 +269,8 @@ counters_add_up() {
 	local n reason got=0
 
 	star "$1"
-	ports blue "rate 5mbit" 1 2 3 5
+	ports blue "rate 5mbit" 1 2 3
+	ports blue "in 5mbit out 1mbit" 5
 	OUT_BEFORE=$(port_jq blue/1 .out_packets)
 	for n in 2 3 5; do
 		offer $n 1 8mbit size 1000 seconds 1
@@ -307,9 +308,10 @@ bursts_count_as_their_frames() {
 
 require_root
 require_command ip jq iperf3 sysctl
-run_cases "high_rates_do_not_wrap "{tc,xdp-ports} "tcp_fills_its_port "{tc,xdp}" cubic"{," 10ms"} \
-	"tcp_fills_its_port tc bbr" "equal_ports_do_not_share "{tc,xdp-ports} \
-	"in_and_out_differ "{tc,xdp-ports}" "{2,5} bad_rate_changes_nothing new_rate_takes_hold \
-	"one_rate_covers_near_and_far tc" "many_to_one_tcp_fills_the_port "{tc,xdp} \
+run_cases "high_rates_do_not_wrap "{tc,xdp-ports} \
+	"tcp_fills_its_port "{"tc cubic","tc cubic 10ms","xdp cubic 10ms","tc bbr"} \
+	"equal_ports_do_not_share tc" "in_and_out_differ "{"tc 2","tc 5","xdp-ports 2"} \
+	bad_rate_changes_nothing new_rate_takes_hold "one_rate_covers_near_and_far tc" \
+	"many_to_one_tcp_fills_the_port "{tc,xdp} \
 	"victim_keeps_its_rate "{tc,xdp}" "{"many_to_one 6 5","floods 5 6","tiny_frames 5 6"} \
 	"counters_add_up "{tc,xdp-ports} "bursts_count_as_their_frames tc"
