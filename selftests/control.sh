@@ -197,30 +197,34 @@ offered_rate_fits() {
 	check_ok "blue still works" ping_from h1 192.0.2.2
 }
 
-# There is room for 8 of the 24.
+# rival N: weft sends nothing before the end of its batch, which waits for the gate to open.
+rival() {
+	{
+		printf '%s\n' "switch add s$1" "port add s$1/"{"1 node e1","2 node e2"}" dev p$1 rate 50mbit"
+		# These keep the daemon at work for long enough to be overtaken.
+		printf 'switch %s\n' {add,del}" spare"{1..2000}
+		timeout 30 flock --shared "$SCRATCH/gate" true
+	} | weft_on "${NODES[$1]}" -b - 2>/dev/null
+	echo "${PIPESTATUS[1]} s$1"
+}
+
+# In each round all three nodes ask at once, and there is room for one.
 rivals_never_overbook() {
-	local n node rivals=()
+	local node gate round results
 
 	chain
 	for node in e1 e2; do
-		must ip -n "$LAB-$node" -batch <(printf 'link add p%d up type veth\n' {1..24})
+		must ip -n "$LAB-$node" -batch <(printf 'link add p%d up type veth\n' 0 1 2)
 	done
-	for n in {1..24}; do
-		{
-			batch "${NODES[n % 3]}" "switch add s$n" \
-				"port add s$n/"{"1 node e1","2 node e2"}" dev p$n rate 10mbit" 2>/dev/null
-			echo "$? s$n" >"$SCRATCH/rival.$n"
-		} &
-		rivals+=($!)
+	exec {gate}>"$SCRATCH/gate"
+	for round in {1..8}; do
+		must flock "$gate"
+		results=$({ rival 0 & rival 1 & rival 2 & sleep 0.1 && flock --unlock "$gate"; } | sort)
+		check_matches "exit statuses in round $round" '^0 (s.) 3 s. 3 s.$' "${results//$'\n'/ }" ||
+			return
+		check_eq "reserved" "[60000000]" "$(weft_jq c 'map(.reserved) | unique' link show)"
+		must weft_on e1 switch del "${BASH_REMATCH[1]}"
 	done
-	wait "${rivals[@]}"
-	check_eq "how many had each exit status" "8 0 16 3" \
-		"$(cut -d ' ' -f 1 "$SCRATCH"/rival.* | sort | uniq -c | xargs)"
-	for node in "${NODES[@]}"; do
-		check_eq "switches on $node" "blue $(sed -n 's/^0 //p' "$SCRATCH"/rival.* | sort -V | xargs)" \
-			"$(weft_jq "$node" '.[].switch' switch show | xargs)"
-	done
-	check_eq "reserved" "[90000000]" "$(weft_jq c 'map(.reserved) | unique' link show)"
 }
 
 # Sets PUBLIC to a directory with the programs, wherever the build is.
@@ -479,7 +483,7 @@ deleting_leaves_nothing() {
 }
 
 require_root
-require_command ip tc jq ping perl setpriv unshare taskset sysctl
+require_command ip tc jq ping perl flock setpriv unshare taskset sysctl
 run_cases show_has_every_key errors_name_their_cause batch_is_all_or_nothing offered_rate_fits \
 	rivals_never_overbook unprivileged_caller_is_refused unprivileged_holder_is_not_trusted \
 	dead_node_catches_up hung_node_holds_no_one_up cut_link_degrades_the_switch \

@@ -188,14 +188,16 @@ change() {
 	stream_runs 1500
 }
 
-# The switch starts on the slow path, so its frames have every chance to overtake.
+# From the slow path, where its frames are sure to be overtaken, to the fast one, and then to both.
 reroute_keeps_order() {
 	diamond "$1" 10mbit "rate 48mbit delay 11ms" "rate 8mbit delay 1ms"
 	check_eq "paths at first" '["c2"]' "$(paths_jq 'map(.nodes[1])')"
 	stream_start
-	change "c1 c2" "port add blue/"{"3 node e1 dev h3","4 node e2 dev h4"}" rate 38mbit"
-	change c1 "link set node "{"e1 dev c1","c1 dev e1"}" rate 1gbit" "port set blue/"{3,4}" rate 500mbit"
-	change c1 "port del blue/"{3,4}
+	must weft_on e1 -b - < <(printf 'link set node %s dev %s rate 1gbit\n' e1 c1 c1 e1)
+	change c1 "port add blue/"{"3 node e1 dev h3","4 node e2 dev h4"}" rate 500mbit"
+	change "c1 c2" "port set blue/"{3,4}" rate 930mbit"
+	must weft_on e1 -b - < <(printf 'port del blue/%d\n' 3 4)
+	stream_runs 1500
 	stream_stop
 	check_stream_was_whole
 }
