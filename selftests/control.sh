@@ -61,13 +61,12 @@ everything() {
 	done
 }
 
-# What a change that fails must leave as it was.
+# What a change that fails must leave as it was. A class's rate may yet follow an earlier change.
 state() {
 	everything
 	traces e1 h3
 	traces e2 h4
-	classes e1
-	classes c
+	{ classes e1 && classes c; } | cut -d ' ' -f -3
 }
 
 start_daemon() {
@@ -144,7 +143,7 @@ errors_name_their_cause() {
 	refused 2 'in use by switch blue' link del dev c
 	refused 2 '10mbit is reserved' link set dev c rate 5mbit
 	refused 2 'is running' node del c
-	check_eq "the state" "$before" "$(state)"
+	check_eq "what has changed" "" "$(diff <(echo "$before") <(state))"
 	check_eq "standard output of an error" "" "$(weft_on e1 -j port show red 2>/dev/null)"
 	check_error "a namespace with no daemon" 2 "no daemon" weft_on h1 node show
 	check_error "a second daemon" 2 "already runs" \
@@ -163,7 +162,7 @@ batch_is_all_or_nothing() {
 		"port add red/4 node e2 dev h4 rate 92mbit"
 	check_error "the last of many lines" 2 ':3001: ' \
 		weft_on c -b <(printf 'switch add s%d\n' {1..3000} 1)
-	check_eq "the state" "$before" "$(state)"
+	check_eq "what has changed" "" "$(diff <(echo "$before") <(state))"
 	check_ok "blue still works" ping_from h1 192.0.2.2
 
 	check_ok "a batch that uses what it frees" batch c "${good[@]}" \
@@ -182,7 +181,7 @@ check_offer() {
 	[[ $OUTPUT =~ would\ fit\ with\ rate\ ([0-9.]+)mbit ]] || die "no offer in: $OUTPUT"
 	offer=${BASH_REMATCH[1]}
 	check_status "2 % over the offer" 3 batch e2 "${@/200mbit/$(calc "$offer * 1.02")mbit}"
-	check_eq "the state" "$before" "$(state)"
+	check_eq "what has changed" "" "$(diff <(echo "$before") <(state))"
 	check_ok "the offer of $offer" batch e2 "${@/200mbit/${offer}mbit}"
 }
 
@@ -200,7 +199,8 @@ offered_rate_fits() {
 # rival N: weft sends nothing before the end of its batch, which waits for the gate to open.
 rival() {
 	{
-		printf '%s\n' "switch add s$1" "port add s$1/"{"1 node e1","2 node e2"}" dev p$1 rate 50mbit"
+		echo "switch add s$1"
+		printf '%s\n' "port add s$1/"{"1 node e1","2 node e2"}" dev p$1 rate 50mbit"
 		# These keep the daemon at work for long enough to be overtaken.
 		printf 'switch %s\n' {add,del}" spare"{1..2000}
 		timeout 30 flock --shared "$SCRATCH/gate" true
@@ -220,8 +220,7 @@ rivals_never_overbook() {
 	for round in {1..8}; do
 		must flock "$gate"
 		results=$({ rival 0 & rival 1 & rival 2 & sleep 0.1 && flock --unlock "$gate"; } | sort)
-		check_matches "exit statuses in round $round" '^0 (s.) 3 s. 3 s.$' "${results//$'\n'/ }" ||
-			return
+		check_matches "round $round" '^0 (s.).3 s..3 s.$' "$results" || return
 		check_eq "reserved" "[60000000]" "$(weft_jq c 'map(.reserved) | unique' link show)"
 		must weft_on e1 switch del "${BASH_REMATCH[1]}"
 	done
@@ -250,7 +249,7 @@ unprivileged_caller_is_refused() {
 	fi
 	check_error "weftd" 2 CAP_NET_ADMIN \
 		on h1 "${NOBODY[@]}" timeout 10 "$PUBLIC/weftd" --store "sqlite:$PUBLIC/store.db"
-	check_eq "the state" "$before" "$(state)"
+	check_eq "what has changed" "" "$(diff <(echo "$before") <(state))"
 }
 
 # hold_port [ PREFIX... ]: a mock on weftd's netlink port, which logs what it is sent and says "done".
@@ -467,7 +466,8 @@ deleting_leaves_nothing() {
 
 	must batch e1 "link add node e"{1,2}" dev uplink hook $1"
 	must wait_for 5 prints '["up","up"]' states link
-	must batch e1 "switch add blue" "port add blue/"{"1 node e1","2 node e2"}" dev host rate 1gbit hook $1"
+	must batch e1 "switch add blue" \
+		"port add blue/"{"1 node e1","2 node e2"}" dev host rate 1gbit hook $1"
 	check_ok "h1 pings h2" ping_from h1 192.0.2.2
 	check_eq "promiscuity while attached" 1 "$(promiscuity e1 host)"
 	check_ne "classes while attached" "" "$(classes e1)"
