@@ -21,19 +21,6 @@ static __always_inline bool lacks_checksum(struct __sk_buff *skb)
 	return before == after;
 }
 
-/* A checksum may be left for later in whatever an IP header or a VLAN tag leads to, but ICMP. */
-static __always_inline bool may_lack_checksum(const struct frame *frame)
-{
-	__u32 at = 0;
-	__u8 protocol;
-	__be16 type;
-
-	if (frame_load(frame, 2 * ETH_ALEN, &type, sizeof(type)) || !(is_ip(type) || is_vlan(type)))
-		return false;
-	protocol = frame_skip_ip(frame, &at);
-	return protocol != IPPROTO_ICMP && protocol != IPPROTO_ICMPV6;
-}
-
 /* Whether the frame cannot go on with what is left to offloads, or from XDP at all. */
 static __always_inline bool needs_cut(const struct frame *frame, const struct weft_port *port,
 				      const struct weft_address *to)
@@ -115,9 +102,6 @@ static __always_inline int port_receive(struct frame *frame)
 		return frame_drop(frame, NULL, WEFT_DROP_NO_PORT);
 	if (take_over(frame, &action))
 		return action;
-	/* With no note before it: a tap places the checksum from wherever the frame then starts. */
-	if (frame->is_xdp && port->flags & WEFT_PORT_VIRTUAL && may_lack_checksum(frame))
-		return frame_pass(frame);
 	return ingress(frame, port, STAGE_NONE);
 }
 

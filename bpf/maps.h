@@ -53,6 +53,9 @@ HASH(addresses, struct weft_address_key, struct weft_address, WEFT_MAX_NODE_ADDR
 ARRAY(meters, struct weft_meter, WEFT_MAX_NODE_METERS + 1);
 HASH(flows, struct weft_key, struct weft_flow, WEFT_MAX_NODE_FLOWS);
 
+/* Only for the next weftd: by label, what the meters that are gone had counted on a link. */
+ARRAY(past_traffic, struct weft_traffic, WEFT_MAX_NODE_LINKS + 1);
+
 /* The datapath's own. */
 HASH(drops, struct weft_drop_key, __u64, 2 * WEFT_MAX_NODE_METERS);
 ARRAY(recent, struct recent_sighting, RECENT_SIGHTINGS);

@@ -9,7 +9,7 @@ declare -A GROUP_PACKAGES=(
 		libxml2-dev uthash-dev"
 	[demo]="iproute2 iperf3 iputils-ping jq"
 	[test]="iproute2 iperf3 iputils-ping jq libcmocka-dev ethtool tcpdump sqlite3 util-linux
-		procps"
+		procps nftables perl-base"
 	[lint]="shellcheck clang-format clang-tidy"
 )
 

@@ -467,7 +467,7 @@ deleting_leaves_nothing() {
 	must batch e1 "link add node e"{1,2}" dev uplink hook $1"
 	must wait_for 5 prints '["up","up"]' states link
 	must batch e1 "switch add blue" \
-		"port add blue/"{"1 node e1","2 node e2"}" dev host rate 1gbit hook $1"
+		"port add blue/"{"1 node e1","2 node e2"}" dev host rate 1gbit"
 	check_ok "h1 pings h2" ping_from h1 192.0.2.2
 	check_eq "promiscuity while attached" 1 "$(promiscuity e1 host)"
 	check_ne "classes while attached" "" "$(classes e1)"

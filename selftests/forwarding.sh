@@ -5,8 +5,7 @@
 #	h1 --- e1 ======= c ======= e2 --- h2
 #	h3 ----'                     '---- h4
 #
-# The switch blue joins h1 and h2. A case's first word says where XDP runs: nowhere (tc), on the
-# links (xdp), or on the ports too (xdp-ports).
+# The switch blue joins h1 and h2. A case's first word is the hook of the links.
 
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
@@ -20,16 +19,14 @@ TIGHT_LINK_MTU=1586
 
 # add_port SWITCH/NUMBER NODE DEV
 add_port() {
-	must weft_on e1 port add "$1" node "$2" dev "$3" rate 10gbit hook "$PORT_HOOK"
+	must weft_on e1 port add "$1" node "$2" dev "$3" rate 10gbit
 }
 
-# chain HOOKS [ LINK_MTU [ HOST_MTU ] ]
+# chain HOOK [ LINK_MTU [ HOST_MTU ] ]
 chain() {
 	local n
 
-	PORT_HOOK=tc
-	[[ $1 != xdp-ports ]] || PORT_HOOK=xdp
-	lab_up hook "${1%-ports}" < <(
+	lab_up hook "$1" < <(
 		printf 'node %s\n' e1 c e2
 		printf "link %s c rate 100gbit ${2:+mtu $2}\n" e1 e2
 		for n in 1 2 3 4; do
@@ -451,25 +448,22 @@ has_xdp() {
 	ip -n "$LAB-$1" -j link show dev "$2" | jq '.[0] | has("xdp")'
 }
 
-port_runs_on_xdp() {
-	chain tc
-	check_eq "XDP programs before" false "$(has_xdp e1 h1)"
-	must weft_on e1 port del blue/1
-	must weft_on e1 port add blue/1 dev h1 rate 10gbit hook xdp
-	check_eq "hooks" '["xdp","tc"]' "$(weft_jq e1 'map(.hook)' port show)"
-	check_eq "XDP programs" "true false" "$(has_xdp e1 h1) $(has_xdp e2 h2)"
-	check_tcp h1 h2 192.0.2.2
-	check_tcp h2 h1 192.0.2.1
-	add_feed
-	check_crosses h2 dev feed dst $MAC2 vlan 100:5
+# XDP would not see the VLAN tags and unfinished checksums that come out of a veth.
+veth_port_refuses_xdp() {
+	chain xdp
+	check_error "port add" 2 "VLAN tags" weft_on e1 port add blue/3 dev h3 rate 1gbit hook xdp
+	check_eq "hooks" '["tc","tc"]' "$(weft_jq e1 'map(.hook)' port show)"
+	check_eq "XDP on a link, a port and the refused one" "true false false" \
+		"$(has_xdp e1 c) $(has_xdp e1 h1) $(has_xdp e1 h3)"
 }
+
 
 require_root
 require_command ip tc jq iperf3 ethtool ping tcpdump nstat perl
-run_cases {any_frame_is_unchanged,jumbo_frames_cross,shown_mtu_is_exact}" "{tc,xdp,xdp-ports} \
-	"tags_need_no_setup "{tc,xdp} "tags_arrive "{tc,xdp,xdp-ports}" "{on,off} \
-	{tenant_has_its_own_vxlan,udp_burst_arrives_as_datagrams}" "{tc,xdp,xdp-ports} \
+run_cases {any_frame_is_unchanged,jumbo_frames_cross,shown_mtu_is_exact}" "{tc,xdp} \
+	"tags_need_no_setup "{tc,xdp} "tags_arrive "{tc,xdp}" "{on,off} \
+	{tenant_has_its_own_vxlan,udp_burst_arrives_as_datagrams}" "{tc,xdp} \
 	{host_routes_between_switches,tenants_never_meet}" "{tc,xdp} \
-	"ports_on_one_node_use_no_link "{tc,xdp-ports} longest_route_works \
+	"ports_on_one_node_use_no_link tc" longest_route_works \
 	{node_keeps_its_own_traffic,bad_fabric_frames_are_counted}" "{tc,xdp} \
-	tcpdump_decodes_geneve port_runs_on_xdp
+	tcpdump_decodes_geneve veth_port_refuses_xdp

@@ -31,7 +31,7 @@ star() {
 		must on "h$n" sysctl -qew net.ipv6.conf.all.disable_ipv6=1
 	done
 	must weft_on e1 -b - < <(
-		printf "port add blue/%d node e%d dev h%d rate 1gbit hook $1\n" \
+		printf "port add blue/%d node e%d dev h%d rate 1gbit\n" \
 			1 1 1 2 2 2 3 3 3 4 1 4 5 2 5
 	)
 }

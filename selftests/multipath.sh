@@ -133,6 +133,24 @@ tcp_outruns_any_one_path() {
 	check_between "TCP, Mbit/s" 18 27 "$(tcp_mbit h1 h2 192.0.2.2 3)"
 }
 
+least_round_trip_ms() {
+	on h1 ss -Htin state established | sed -n 's/.* minrtt:\([0-9.]*\).*/\1/p' | sort -n | head -n 1
+}
+
+has_round_trip() {
+	[[ -n $(least_round_trip_ms) ]]
+}
+
+# BBR sizes its window by the least round trip that it has seen. The fast path's is 2 ms.
+tcp_sees_the_slowest_paths_delay() {
+	diamond "$1" 28mbit "rate 16mbit delay 30ms" "rate 16mbit delay 1ms"
+	spawn iperf h1 h2 192.0.2.2 2 --bitrate 100k --length 500 >/dev/null
+	must wait_for 10 has_round_trip
+	sleep 1
+	check_at_least "the least round trip, ms" 30 "$(least_round_trip_ms)"
+	wait "$SPAWNED"
+}
+
 # What the transit nodes sent on is what the lossy link let through.
 survivors() {
 	weft_jq e1 'map(select(.to == "e2").packets) | add' -s link show
@@ -197,6 +215,7 @@ reroute_keeps_order() {
 	change c1 "port add blue/"{"3 node e1 dev h3","4 node e2 dev h4"}" rate 500mbit"
 	change "c1 c2" "port set blue/"{3,4}" rate 930mbit"
 	must weft_on e1 -b - < <(printf 'port del blue/%d\n' 3 4)
+	check_eq "paths once one is enough again" 1 "$(paths_jq length)"
 	stream_runs 1500
 	stream_stop
 	check_stream_was_whole
@@ -244,6 +263,6 @@ order_outlives_the_daemons() {
 require_root
 require_command ip tc jq iperf3 ping sysctl taskset
 run_cases {order_holds_over_unequal_delays,shares_count_bytes,tcp_outruns_any_one_path}" "{tc,xdp} \
-	{only_the_lost_are_missing,tail_comes_out_by_itself}" "{tc,xdp} \
+	{tcp_sees_the_slowest_paths_delay,only_the_lost_are_missing,tail_comes_out_by_itself}" "{tc,xdp} \
 	{single_path_needs_no_resequencer,reroute_keeps_order,order_outlives_the_daemons}" "{tc,xdp} \
 	"resequencer_comes_back "{KILL,TERM}

@@ -7,8 +7,7 @@
 #	                      '======== e4 --- h4
 #
 # Host hN is on port N. A busy machine can only lower a rate, so upper bounds are tight and lower
-# ones generous; `make bench` has the exact figures. A case's first word says where XDP runs: nowhere
-# (tc), on the links (xdp), or on the ports too (xdp-ports).
+# ones generous; `make bench` has the exact figures. A case's first word is the links' hook.
 
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
@@ -19,13 +18,11 @@ mac() {
 	echo "02:00:00:00:00:0$1"
 }
 
-# star HOOKS [ WORDS_OF_E1'S_LINK ]: with silent hosts and no ports.
+# star HOOK [ WORDS_OF_E1'S_LINK ]: with silent hosts and no ports.
 star() {
 	local n
 
-	PORT_HOOK=tc
-	[[ $1 != xdp-ports ]] || PORT_HOOK=xdp
-	lab_up hook "${1%-ports}" < <(
+	lab_up hook "$1" < <(
 		printf 'node %s\n' e1 e2 e3 e4 c
 		echo "link e1 c ${2:-rate 200gbit}"
 		printf 'link %s c rate 200gbit\n' e2 e3 e4
@@ -45,7 +42,7 @@ ports() {
 
 	must weft_on e1 -b - < <(
 		for n in "${@:3}"; do
-			echo "port add $1/$n node ${NODE_OF[n]} dev h$n $2 hook $PORT_HOOK"
+			echo "port add $1/$n node ${NODE_OF[n]} dev h$n $2"
 		done
 	)
 	for n in "${@:3}"; do
@@ -308,10 +305,10 @@ bursts_count_as_their_frames() {
 
 require_root
 require_command ip jq iperf3 sysctl
-run_cases "high_rates_do_not_wrap "{tc,xdp-ports} \
+run_cases "high_rates_do_not_wrap "{tc,xdp} \
 	"tcp_fills_its_port "{"tc cubic","tc cubic 10ms","xdp cubic 10ms","tc bbr"} \
-	"equal_ports_do_not_share tc" "in_and_out_differ "{"tc 2","tc 5","xdp-ports 2"} \
+	"equal_ports_do_not_share tc" "in_and_out_differ "{"tc 2","tc 5","xdp 2"} \
 	bad_rate_changes_nothing new_rate_takes_hold "one_rate_covers_near_and_far tc" \
 	"many_to_one_tcp_fills_the_port "{tc,xdp} \
 	"victim_keeps_its_rate "{tc,xdp}" "{"many_to_one 6 5","floods 5 6","tiny_frames 5 6"} \
-	"counters_add_up "{tc,xdp-ports} "bursts_count_as_their_frames tc"
+	"counters_add_up "{tc,xdp} "bursts_count_as_their_frames tc"

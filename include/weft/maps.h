@@ -69,8 +69,6 @@ struct weft_meter {
 #define WEFT_PORT_NO_OFFLOAD 0x01
 /* The links are hardware, which finishes a checksum only inside a tunnel that it was told of. */
 #define WEFT_PORT_HARDWARE_LINKS 0x02
-/* Its frames may come with checksums still to be filled in, which XDP cannot tell. */
-#define WEFT_PORT_VIRTUAL 0x04
 
 /* Where frames come in. By interface index. */
 struct weft_port {
@@ -163,6 +161,10 @@ struct weft_attachment {
 	__u8 made_promiscuous; /* to be undone, perhaps by another weftd */
 	__u8 made_clsact;
 	__u8 unused[3];
+};
+
+struct weft_traffic {
+	__u64 bytes, packets;
 };
 
 struct weft_drop_key {

@@ -259,38 +259,7 @@ static void no_frame_overtakes_a_burst_that_is_being_cut(void **state)
 	assert_fate(send_plain(MAC_B, MAC_A, 60), "cut");
 }
 
-static void check_checksum_is_left_to_tc(const struct packet *frame)
-{
-	rig.ports[PORT_A].flags |= WEFT_PORT_VIRTUAL;
-	rig_apply();
-	assert_true(run_receive(PORT_A, frame)->reached_tc);
-}
-
-static void virtual_ports_have_tcp_checksums_finished(void **state)
-{
-	const struct packet frame = packet_tcp(MAC_FAR, MAC_A, 0, 0, 100);
-
-	check_checksum_is_left_to_tc(&frame);
-}
-
-static void virtual_ports_have_them_finished_behind_a_vlan_tag(void **state)
-{
-	struct packet frame = packet_tcp(MAC_FAR, MAC_A, 0, 0, 100);
-
-	packet_push_vlan(&frame, ETH_P_8021Q, 100);
-	check_checksum_is_left_to_tc(&frame);
-}
-
-static void virtual_ports_have_them_finished_inside_an_ip_tunnel(void **state)
-{
-	struct packet frame = packet_tcp(MAC_FAR, MAC_A, 0, 0, 100);
-
-	frame.bytes[AT_IP_PROTOCOL] = 4;
-	packet_fix_ip_checksum(&frame);
-	check_checksum_is_left_to_tc(&frame);
-}
-
-/* XDP is attached before the port's entry says so. Who learns the secret can send anywhere. */
+/* Who learns the secret can send anywhere. */
 static void the_secret_stays_on_the_node(void **state)
 {
 	const struct packet frame = packet_plain(MAC_B, MAC_A, 60);
@@ -373,9 +342,6 @@ int main(void)
 		HOOK_TESTS(the_numbers_wrap),
 		TC_TEST(a_burst_counts_as_its_segments),
 		HOOK_TESTS(no_frame_overtakes_a_burst_that_is_being_cut),
-		XDP_TEST(virtual_ports_have_tcp_checksums_finished),
-		XDP_TEST(virtual_ports_have_them_finished_behind_a_vlan_tag),
-		XDP_TEST(virtual_ports_have_them_finished_inside_an_ip_tunnel),
 		RIG_TEST(the_secret_stays_on_the_node, "xdp to tc", HOOK_TWIN),
 		HOOK_TESTS(new_and_moved_addresses_are_sighted),
 		HOOK_TESTS(a_known_address_is_only_kept_fresh),

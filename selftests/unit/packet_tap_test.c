@@ -305,7 +305,6 @@ static void a_burst_is_cut_on_the_link_or_before_its_number(void **state)
 static void a_checksum_left_to_offloads_is_finished(void **state)
 {
 	const uint32_t flags[] = { 0, WEFT_PORT_NO_OFFLOAD, WEFT_PORT_HARDWARE_LINKS };
-	const uint32_t common = rig.ports[PORT_A].flags | WEFT_PORT_VIRTUAL;
 	const struct packet frame = packet_tcp(MAC_FAR, MAC_A, 0, 0, 333);
 	struct tagging tagging = rig_leaving(LINK_A, 1);
 	struct packet with_vlan = frame;
@@ -313,7 +312,7 @@ static void a_checksum_left_to_offloads_is_finished(void **state)
 	attach();
 	packet_push_vlan(&with_vlan, ETH_P_8021Q, 100);
 	for (size_t i = 0; i < 2 * ARRAY_SIZE(flags); i++, tagging.path_seq = ++tagging.seq) {
-		rig.ports[PORT_A].flags = common | flags[i / 2];
+		rig.ports[PORT_A].flags = flags[i / 2];
 		if (flags[i / 2] == WEFT_PORT_HARDWARE_LINKS)
 			rig.exits[LINK_A].flags |= WEFT_EXIT_HARDWARE;
 		rig_apply();
@@ -334,7 +333,7 @@ int main(void)
 		HOOK_TESTS(a_flood_from_a_port_reaches_each_other_port_and_node_once),
 		HOOK_TESTS(a_flood_from_a_link_reaches_only_ports),
 		TC_TEST(a_burst_is_cut_on_the_link_or_before_its_number),
-		HOOK_TESTS(a_checksum_left_to_offloads_is_finished),
+		TC_TEST(a_checksum_left_to_offloads_is_finished),
 	};
 
 	return rig_open() ?: !!cmocka_run_group_tests(tests, NULL, NULL);

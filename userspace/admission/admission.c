@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "admission/admission.h"
 
+#include <errno.h>
 #include <stdlib.h>
 
 #include "admission/current.h"
@@ -27,7 +28,8 @@ static int route(const struct network *net, const struct admission_request *requ
 	}
 	if (worst_loads(net, layout, result->reserved).fits)
 		return 0;
-	ret = shortest_negotiate(net, layout) ? 0 : optimise_layout(net, layout, result);
+	if (!shortest_negotiate(net, layout))
+		ret = request->shortest_only ? -ENOSPC : optimise_layout(net, layout, result);
 	if (!ret)
 		worst_loads(net, layout, result->reserved);
 	return ret;

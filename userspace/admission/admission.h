@@ -7,6 +7,7 @@
 #ifndef ADMISSION_ADMISSION_H
 #define ADMISSION_ADMISSION_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -43,6 +44,7 @@ struct admission_request {
 	 */
 	const struct admission_path *current;
 	size_t current_count;
+	bool shortest_only; /* refuse at once, with no scale, rather than optimise */
 };
 
 struct admission_result {

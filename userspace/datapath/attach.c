@@ -91,13 +91,20 @@ static int set_xdp(int index, const struct bpf_program *program)
 	return ret;
 }
 
-/* On a virtual interface, XDP costs TCP its offloads. */
+bool attach_xdp_suits_port(struct host *host, const struct interface *interface)
+{
+	return !interface->virtual && !device_strips_vlan(host, interface->name);
+}
+
+/* On a virtual link, XDP costs TCP its offloads. */
 static bool wants_xdp(struct host *host, const struct interface *interface, uint16_t label,
 		      enum weft_hook hook)
 {
-	if (hook != WEFT_HOOK_AUTO)
-		return hook == WEFT_HOOK_XDP;
-	return !interface->virtual && (label || !device_strips_vlan(host, interface->name));
+	if (hook == WEFT_HOOK_TC)
+		return false;
+	if (!label)
+		return attach_xdp_suits_port(host, interface);
+	return hook == WEFT_HOOK_XDP || !interface->virtual;
 }
 
 /* TC is attached under either hook: it is XDP's twin. */

@@ -12,6 +12,8 @@ int attach_tc(int index, bool egress, const struct bpf_program *program, __u8 *m
 /* The id of our program on its ingress, or 0. */
 uint32_t attach_find_tc(int index);
 bool attach_has_foreign_xdp(int index);
+/* XDP sees neither an offloaded VLAN tag nor that a checksum is unfinished, and would lose both. */
+bool attach_xdp_suits_port(struct host *host, const struct interface *interface);
 
 /*
  * Makes it a link or, with a label of 0, a port, until a sweep before which this was not repeated.

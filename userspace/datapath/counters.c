@@ -5,25 +5,38 @@
 
 #include "datapath/meters.h"
 
-static void add_traffic(struct traffic *sum, struct traffic more)
+static void add_traffic(struct weft_traffic *sum, struct weft_traffic more)
 {
 	sum->bytes += more.bytes;
 	sum->packets += more.packets;
 }
 
-struct traffic counters_meter(const struct datapath *datapath, const struct weft_key *key)
+struct weft_traffic counters_meter(const struct datapath *datapath, const struct weft_key *key)
 {
 	const struct meter *meter = meters_find(datapath, key);
 	struct weft_meter state = {};
 
 	if (meter)
 		bpf_map_lookup_elem(datapath->meters_fd, &meter->index, &state);
-	return (struct traffic){ state.bytes, state.packets };
+	return (struct weft_traffic){ state.bytes, state.packets };
 }
 
-struct traffic counters_link(const struct datapath *datapath, uint16_t label)
+static struct weft_traffic past_traffic(const struct datapath *datapath, uint32_t label)
 {
-	struct traffic sum = datapath->past_link_traffic[label];
+	struct weft_traffic past = {};
+
+	bpf_map_lookup_elem(datapath->past_traffic_fd, &label, &past);
+	return past;
+}
+
+static void set_past_traffic(struct datapath *datapath, uint32_t label, struct weft_traffic past)
+{
+	bpf_map_update_elem(datapath->past_traffic_fd, &label, &past, BPF_ANY);
+}
+
+struct weft_traffic counters_link(const struct datapath *datapath, uint16_t label)
+{
+	struct weft_traffic sum = past_traffic(datapath, label);
 
 	for (const struct meter *meter = datapath->meters; meter; meter = meter->hh.next) {
 		if (meter->key.kind == WEFT_KIND_LINK && meter->key.id == label)
@@ -32,8 +45,8 @@ struct traffic counters_link(const struct datapath *datapath, uint16_t label)
 	return sum;
 }
 
-struct traffic counters_path(const struct datapath *datapath, uint32_t vni, uint16_t node,
-			     uint32_t index)
+struct weft_traffic counters_path(const struct datapath *datapath, uint32_t vni, uint16_t node,
+				  uint32_t index)
 {
 	const struct weft_key key = { vni, WEFT_KIND_NODE, node };
 	const struct weft_route *route = mirror_get(&datapath->routes, &key);
@@ -42,8 +55,8 @@ struct traffic counters_path(const struct datapath *datapath, uint32_t vni, uint
 	if (!route || index >= route->path_count ||
 	    bpf_map_lookup_elem_flags(datapath->flows_fd, &key, &flow, BPF_F_LOCK) ||
 	    flow.epoch != route->epoch)
-		return (struct traffic){};
-	return (struct traffic){ flow.paths[index].bytes, flow.paths[index].packets };
+		return (struct weft_traffic){};
+	return (struct weft_traffic){ flow.paths[index].bytes, flow.paths[index].packets };
 }
 
 uint64_t counters_held(const struct datapath *datapath)
@@ -94,14 +107,17 @@ static void forget_drops(const struct datapath *datapath, const struct weft_key 
 
 void counters_retire(struct datapath *datapath, const struct weft_key *key)
 {
-	if (key->kind == WEFT_KIND_LINK)
-		add_traffic(&datapath->past_link_traffic[key->id], counters_meter(datapath, key));
-	else
-		forget_drops(datapath, key);
+	struct weft_traffic past;
+
+	if (key->kind != WEFT_KIND_LINK)
+		return forget_drops(datapath, key);
+	past = past_traffic(datapath, key->id);
+	add_traffic(&past, counters_meter(datapath, key));
+	set_past_traffic(datapath, key->id, past);
 }
 
 void counters_reset_link(struct datapath *datapath, uint16_t label)
 {
-	datapath->past_link_traffic[label] = (struct traffic){};
+	set_past_traffic(datapath, label, (struct weft_traffic){});
 	forget_drops(datapath, &(struct weft_key){ 0, WEFT_KIND_LINK, label });
 }

@@ -11,12 +11,12 @@ struct drop_counts {
 	uint64_t of[__WEFT_DROP_COUNT];
 };
 
-struct traffic counters_meter(const struct datapath *datapath, const struct weft_key *key);
+struct weft_traffic counters_meter(const struct datapath *datapath, const struct weft_key *key);
 /* All switches' frames out of a link, as it carries them. */
-struct traffic counters_link(const struct datapath *datapath, uint16_t label);
+struct weft_traffic counters_link(const struct datapath *datapath, uint16_t label);
 /* `index` counts the paths to that node. They start again when those paths change. */
-struct traffic counters_path(const struct datapath *datapath, uint32_t vni, uint16_t node,
-			     uint32_t index);
+struct weft_traffic counters_path(const struct datapath *datapath, uint32_t vni, uint16_t node,
+				  uint32_t index);
 /* Frames that this node has sent to its resequencer. */
 uint64_t counters_held(const struct datapath *datapath);
 

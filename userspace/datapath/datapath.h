@@ -11,21 +11,17 @@
 /* No interface whose name starts so can be a port or a link. */
 #define DATAPATH_DEV_PREFIX "weft-"
 
-struct traffic {
-	uint64_t bytes, packets;
-};
-
 struct datapath {
 	struct datapath_bpf *bpf;
 	struct host *host;
 	struct weft_settings settings;
 	struct mirror attachments, ports, exits, switches, routes;
-	int addresses_fd, drops_fd, flows_fd, meters_fd, sightings_fd, greetings_fd;
+	int addresses_fd, drops_fd, flows_fd, meters_fd, past_traffic_fd;
+	int sightings_fd, greetings_fd;
 
 	struct meter *meters;
 	bool meter_taken[WEFT_MAX_NODE_METERS + 1];
 	uint32_t last_meter;
-	struct traffic past_link_traffic[WEFT_MAX_NODE_LINKS + 1]; /* of meters that are gone */
 };
 
 /* Takes over the maps of an earlier weftd, if there was one. On success `err` may hold a warning.

@@ -208,6 +208,7 @@ static void open_maps(struct datapath *datapath)
 	datapath->drops_fd = bpf_map__fd(bpf->maps.drops);
 	datapath->flows_fd = bpf_map__fd(bpf->maps.flows);
 	datapath->meters_fd = bpf_map__fd(bpf->maps.meters);
+	datapath->past_traffic_fd = bpf_map__fd(bpf->maps.past_traffic);
 	datapath->sightings_fd = bpf_map__fd(bpf->maps.sightings);
 	datapath->greetings_fd = bpf_map__fd(bpf->maps.greetings);
 	meters_adopt(datapath);

@@ -199,7 +199,6 @@ static bool want_port(struct pass *pass, const struct vswitch *sw, const struct 
 	if (interface && interface->ethernet)
 		attachment = attach_interface(datapath, interface, 0, port->hook, trouble(pass));
 	if (attachment) {
-		entry.flags |= interface->virtual ? WEFT_PORT_VIRTUAL : 0;
 		exit.ifindex = interface->carrier ? interface->index : 0;
 		exit.flags = exit_flags(pass, interface, attachment);
 	}

@@ -147,7 +147,8 @@ static void collect_owed(struct change *change)
 	}
 }
 
-static int grow(struct change *change, const struct pending *pending, struct error *err)
+/* With no `err`, it is only an offer: of one shortest path for each pair, if that fits. */
+static int reroute(struct change *change, const struct pending *pending, struct error *err)
 {
 	struct vswitch *sw = fabric_edit_switch(change->draft, pending->last->sw);
 	struct admission_result result;
@@ -158,24 +159,38 @@ static int grow(struct change *change, const struct pending *pending, struct err
 	if (!change->graph)
 		change->graph = routing_graph_new(change->draft);
 	routing_open(&routing, change->draft, sw, change->graph, change->ledger);
+	routing.shortest_only = !err;
 	ret = routing_try(&routing, sw->ports, &result);
-	if (ret) {
-		ret = refusal_explain(&routing, ret, &result, &pending->asked, err);
-	} else {
+	if (!ret) {
 		ledger_post_routing(change->ledger, sw, LEDGER_RELEASE);
 		routing_adopt(sw, change->graph, &result);
 		ledger_post_routing(change->ledger, sw, LEDGER_TAKE);
+	} else if (err) {
+		ret = refusal_explain(&routing, ret, &result, &pending->asked, err);
 	}
 	admission_result_free(&result);
 	routing_close(&routing);
 	return ret;
 }
 
+static bool is_split(const struct vswitch *sw)
+{
+	for (size_t i = 0; i < sw->path_count; i++) {
+		if (sw->paths[i].share < WEFT_SHARE_WHOLE)
+			return true;
+	}
+	return false;
+}
+
 static int admit(struct change *change, struct pending *pending, struct error *err)
 {
 	const struct fabric *draft = change->draft;
-	int ret = shrink(change, pending) ? 0 : grow(change, pending, err);
+	int ret = 0;
 
+	if (!shrink(change, pending))
+		ret = reroute(change, pending, err);
+	else if (is_split(fabric_find_switch(draft, pending->last->sw)))
+		reroute(change, pending, NULL);
 	reset_pending(pending);
 	if (ret)
 		return ret;

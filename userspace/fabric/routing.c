@@ -150,7 +150,8 @@ int routing_try(const struct routing *routing, const struct port *ports,
 		.hoses = hoses.of,
 		.hose_count = hoses.count,
 		.current = routing->current,
-		.current_count = routing->current_count,
+		.current_count = routing->shortest_only ? 0 : routing->current_count,
+		.shortest_only = routing->shortest_only,
 	};
 	int ret;
 

@@ -28,6 +28,7 @@ struct routing {
 	struct routing_graph *graph;
 	struct admission_path *current;
 	size_t current_count;
+	bool shortest_only; /* whatever its paths so far */
 };
 
 /* The links that are up. */

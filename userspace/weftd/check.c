@@ -11,7 +11,8 @@ bool check_is_needed(const struct command *command)
 	       (command->cmd == WEFT_CMD_LINK_SET && command->hook == WEFT_HOOK_XDP);
 }
 
-static const char *objection_to(const struct interface *interface, const struct command *command)
+static const char *objection_to(struct host *host, const struct interface *interface,
+				const struct command *command)
 {
 	if (!strncmp(interface->name, DATAPATH_DEV_PREFIX, strlen(DATAPATH_DEV_PREFIX)))
 		return "has a name that is kept for the datapath's own";
@@ -21,6 +22,9 @@ static const char *objection_to(const struct interface *interface, const struct 
 		return "belongs to a bridge or a bond; take it out first";
 	if (command->hook == WEFT_HOOK_XDP && attach_has_foreign_xdp(interface->index))
 		return "has someone else's XDP program; use \"hook tc\"";
+	if (command->hook == WEFT_HOOK_XDP && command->cmd == WEFT_CMD_PORT_ADD &&
+	    !attach_xdp_suits_port(host, interface))
+		return "would lose VLAN tags under XDP, which as a port takes a NIC with rxvlan off; use \"hook tc\"";
 	return NULL;
 }
 
@@ -48,7 +52,7 @@ int check_command(struct daemon *daemon, const struct command *command, row_fn *
 	if (!interface)
 		return error_set(err, WEFT_FAILED, "no such interface \"%s\" on node %s",
 				 command->dev, daemon->name);
-	objection = objection_to(interface, command);
+	objection = objection_to(&daemon->host, interface, command);
 	if (objection)
 		return error_set(err, WEFT_FAILED, "interface \"%s\" on node %s %s", command->dev,
 				 daemon->name, objection);

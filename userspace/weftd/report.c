@@ -99,7 +99,7 @@ static struct nlmsghdr *start_row(struct report *report)
 }
 
 static void put_traffic(struct nlmsghdr *row, enum weft_attr bytes, enum weft_attr packets,
-			struct traffic traffic)
+			struct weft_traffic traffic)
 {
 	mnl_attr_put_u64(row, bytes, traffic.bytes);
 	mnl_attr_put_u64(row, packets, traffic.packets);
