@@ -19,12 +19,14 @@
 		__type(value, value_type);            \
 	} name SEC(".maps") /* NOLINT(bugprone-macro-parentheses) */
 
-#define ARRAY(name, value_type, size)             \
-	struct {                                  \
-		__uint(type, BPF_MAP_TYPE_ARRAY); \
-		__uint(max_entries, size);        \
-		__type(key, __u32);               \
-		__type(value, value_type);        \
+/* Nobody maps them. The flag aligns their values, so that no two meters share a cache line. */
+#define ARRAY(name, value_type, size)              \
+	struct {                                   \
+		__uint(type, BPF_MAP_TYPE_ARRAY);  \
+		__uint(map_flags, BPF_F_MMAPABLE); \
+		__uint(max_entries, size);         \
+		__type(key, __u32);                \
+		__type(value, value_type);         \
 	} name SEC(".maps") /* NOLINT(bugprone-macro-parentheses) */
 
 #define RING(name, bytes)                           \

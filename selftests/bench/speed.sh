@@ -55,11 +55,12 @@ small_kpps() (
 	ratio "$(per_second "$WINDOW" counter h2 IpInReceives)" 1000
 )
 
-# ping prints whole microseconds. The mean of the middle half is finer, and ignores outliers.
+# ping prints whole microseconds, so only a mean is finer. It leaves out those over twice the median.
 round_trip_us() {
 	on h1 timeout 30 taskset -c "$SENDER_CPU" ping -n -i 0 -c "$PINGS" 192.0.2.2 |
 		sed -n 's/.* time=\([0-9.]*\) ms/\1/p' |
-		jq -s 'sort | .[length / 4 | floor:length * 3 / 4 | floor] | add / length * 1000'
+		jq -s 'sort | .[length / 2 | floor] as $median | map(select(. <= 2 * $median)) |
+			add / length * 1000'
 }
 
 # compare WHAT UNIT MEASURE at_least|at_most RATIO
