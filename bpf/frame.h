@@ -152,10 +152,10 @@ static __always_inline bool frame_fits(const struct frame *frame, __u32 mtu)
 	return frame->longest <= mtu + ETH_HLEN + tags * VLAN_HLEN;
 }
 
-/* The frame is used up, and nothing was lost. */
+/* The frame is used up, and nothing was lost. To tcx, TC_ACT_STOLEN would mean "go on". */
 static __always_inline int frame_consume(const struct frame *frame)
 {
-	return frame->is_xdp ? XDP_DROP : TC_ACT_STOLEN;
+	return frame->is_xdp ? XDP_DROP : TC_ACT_SHOT;
 }
 
 /* Leaves it as it came: to the TC twin, or from there to other filters and the host. */

@@ -480,6 +480,8 @@ deleting_leaves_nothing() {
 	check_ok "h1 is cut off" not on h1 ping -c 1 -W 0.2 192.0.2.2
 	must batch e1 "switch del blue" "link del node e"{1,2}" dev uplink"
 	check_eq "what is different from before" "" "$(diff <(echo "$before") <(all_traces))"
+	must ip -n "$LAB-e1" address add 192.0.2.100/24 dev host
+	check_ok "the node has its interface back" ping_from h1 192.0.2.100
 }
 
 require_root

@@ -92,10 +92,10 @@ static const struct outcome *finish(int action)
 		return conclude(drops, action == TC_ACT_SHOT ? "" : ", but not dropped");
 	if (action == TC_ACT_UNSPEC)
 		return conclude("passed", "");
-	if (action == TC_ACT_STOLEN || (action == TC_ACT_SHOT && !outcome.reached_tc))
+	if (action == TC_ACT_SHOT)
 		return conclude("consumed", "");
 	if (action != TC_ACT_REDIRECT)
-		return conclude("dropped and not counted", "");
+		return conclude("given an unknown action", "");
 	if (skb.mark)
 		return conclude("cut", "");
 	for (enum dev dev = 0; dev < DEV_COUNT; dev++) {

@@ -12,7 +12,7 @@
 
 #include "base/util.h"
 #include "datapath.skel.h"
-#include "datapath/attach.h"
+#include "datapath/hooks.h"
 #include "packet_rig.h"
 
 #define FULL (RIG_MTU + ETH_HLEN)
@@ -35,7 +35,7 @@ static void attach(void)
 			tc = bpf->progs.weft_port_tc;
 			xdp = bpf->progs.weft_port_xdp;
 		}
-		assert_int_equal(attach_tc(index, false, tc, NULL), 0);
+		assert_int_equal(hooks_set_tc(index, false, tc, NULL), 0);
 		assert_int_equal(bpf_xdp_attach(index,
 						rig.hook == HOOK_TC ? -1 : bpf_program__fd(xdp),
 						XDP_FLAGS_DRV_MODE, NULL),

@@ -1,17 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/* Puts programs on interfaces, and leaves each as it was found. Nobody else's is displaced. */
+/* Makes interfaces ports or links, and afterwards leaves each as it was found. */
 #ifndef DATAPATH_ATTACH_H
 #define DATAPATH_ATTACH_H
 
 #include "datapath/datapath.h"
 
-struct bpf_program;
-
-/* Replaces ours, if one is there. `made_clsact` may be NULL. */
-int attach_tc(int index, bool egress, const struct bpf_program *program, __u8 *made_clsact);
-/* The id of our program on its ingress, or 0. */
-uint32_t attach_find_tc(int index);
-bool attach_has_foreign_xdp(int index);
 /* XDP sees neither an offloaded VLAN tag nor that a checksum is unfinished, and would lose both. */
 bool attach_xdp_suits_port(struct host *host, const struct interface *interface);
 

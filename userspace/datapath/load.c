@@ -8,7 +8,7 @@
 
 #include "base/util.h"
 #include "datapath.skel.h"
-#include "datapath/attach.h"
+#include "datapath/hooks.h"
 #include "datapath/meters.h"
 #include "host/devices.h"
 #include "host/qdiscs.h"
@@ -126,7 +126,7 @@ static void adopt_map(struct datapath *datapath, uint32_t id)
 /* Nothing is pinned, as bpffs may go with the process. One program holds on to every map. */
 static void adopt_maps(struct datapath *datapath)
 {
-	uint32_t ids[MOST_MAPS], program = attach_find_tc(datapath->settings.steer);
+	uint32_t ids[MOST_MAPS], program = hooks_find_tc(datapath->settings.steer);
 	struct bpf_prog_info info = { .nr_map_ids = MOST_MAPS, .map_ids = (uintptr_t)ids };
 	int fd = program ? bpf_prog_get_fd_by_id(program) : -1;
 	uint32_t size = sizeof(info);
@@ -185,11 +185,11 @@ static int attach_detours(struct datapath *datapath, struct error *err)
 	const struct datapath_bpf *bpf = datapath->bpf;
 	int ret;
 
-	ret = attach_tc(settings->steer, false, bpf->progs.weft_resume, NULL);
-	ret = ret ?: attach_tc(settings->copy, false, bpf->progs.weft_resume, NULL);
-	ret = ret ?: attach_tc(settings->copy, true, bpf->progs.weft_copy, NULL);
-	ret = ret ?: attach_tc(settings->wait, false, bpf->progs.weft_turn, NULL);
-	ret = ret ?: attach_tc(settings->resequencer, false, bpf->progs.weft_return, NULL);
+	ret = hooks_set_tc(settings->steer, false, bpf->progs.weft_resume, NULL);
+	ret = ret ?: hooks_set_tc(settings->copy, false, bpf->progs.weft_resume, NULL);
+	ret = ret ?: hooks_set_tc(settings->copy, true, bpf->progs.weft_copy, NULL);
+	ret = ret ?: hooks_set_tc(settings->wait, false, bpf->progs.weft_turn, NULL);
+	ret = ret ?: hooks_set_tc(settings->resequencer, false, bpf->progs.weft_return, NULL);
 	return ret ? error_system(err, -ret,
 				  "cannot attach to TC, which takes clsact and cls_bpf") :
 		     0;

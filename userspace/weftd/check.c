@@ -2,6 +2,7 @@
 #include "weftd/check.h"
 
 #include "datapath/attach.h"
+#include "datapath/hooks.h"
 #include "host/devices.h"
 
 bool check_is_needed(const struct command *command)
@@ -20,7 +21,7 @@ static const char *objection_to(struct host *host, const struct interface *inter
 		return "is not Ethernet";
 	if (interface->enslaved)
 		return "belongs to a bridge or a bond; take it out first";
-	if (command->hook == WEFT_HOOK_XDP && attach_has_foreign_xdp(interface->index))
+	if (command->hook == WEFT_HOOK_XDP && hooks_has_foreign_xdp(interface->index))
 		return "has someone else's XDP program; use \"hook tc\"";
 	if (command->hook == WEFT_HOOK_XDP && command->cmd == WEFT_CMD_PORT_ADD &&
 	    !attach_xdp_suits_port(host, interface))
