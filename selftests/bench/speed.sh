@@ -10,8 +10,8 @@ source "$(dirname "$0")/lib.sh"
 # shellcheck source=peer.sh
 source "$(dirname "$0")/peer.sh"
 
-ROUNDS=5
-WINDOW=${BENCH_SECONDS:-1.5}
+ROUNDS=11
+WINDOW=${BENCH_SECONDS:-1}
 PINGS=5000
 HOOKS=(tc xdp)
 # The first and last of those that we may use.
