@@ -105,11 +105,13 @@ flood() {
 
 tiny_frames() {
 	noise n1 size 64 dst "$(mac_of n2)"
+	# With their headers, this much of the port's rate fills the reservation.
+	LEAST_NOISE=0.42
 }
 
 # kept NOISE FROM TO: the victim's goodput, as a percentage of its rate.
 kept() (
-	local mbit host sent NOISY_HOSTS=()
+	local mbit host sent NOISY_HOSTS=() LEAST_NOISE=0.9
 
 	tcp_start "v$2" "v$3" "192.0.2.$3" cubic
 	"$1"
@@ -118,7 +120,8 @@ kept() (
 	for host in "${NOISY_HOSTS[@]}"; do
 		frames_stop "$host"
 		sent=$(frames_result "$host" .mbit)
-		number_is "$sent" ". >= 0.9e-6 * $NOISY_RATE" || die "$host sent only $sent Mbit/s"
+		number_is "$sent" ". >= $LEAST_NOISE * $NOISY_RATE / 1e6" ||
+			die "$host sent only $sent Mbit/s"
 	done
 	percent "$mbit" "$PORT_MBIT"
 )
@@ -132,13 +135,21 @@ introduce_hosts() {
 	done
 }
 
+link_drops() {
+	weft_jq e1 '.[0].drops.link_rate // 0' -s port show noisy/1
+}
+
 weft() {
+	local dropped
+
 	weft_star
 	introduce_hosts
 	at_least "Weft: no noise, % of rate kept" "$(kept quiet 1 2)" 93
 	at_least "Weft: many-to-one overload, % kept" "$(kept many_to_one 2 1)" 93
 	at_least "Weft: flood, % kept" "$(kept flood 1 2)" 93
+	dropped=$(link_drops)
 	at_least "Weft: tiny frames, % kept" "$(kept tiny_frames 1 2)" 93
+	at_least "Weft: tiny frames that the link's meter dropped" $(($(link_drops) - dropped)) 1
 }
 
 peer() {

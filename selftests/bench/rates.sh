@@ -11,6 +11,8 @@ source "$(dirname "$0")/lib.sh"
 WINDOW=${BENCH_SECONDS:-4}
 WIDE=10000
 MBITS=(5 20 100 500 2000)
+MTU=1500
+JUMBO_MTU=9000
 
 star() {
 	local n
@@ -18,10 +20,10 @@ star() {
 	echo "node c"
 	for n in 1 2 3; do
 		echo "node e$n"
-		echo "link e$n c rate 100gbit"
+		echo "link e$n c rate 100gbit mtu $((MTU + 126))"
 	done
 	for n in 1 2 3 4; do
-		echo "host h$n node e$((n == 4 ? 1 : n)) address 192.0.2.$n/24"
+		echo "host h$n node e$((n == 4 ? 1 : n)) address 192.0.2.$n/24 mtu $MTU"
 	done
 }
 
@@ -42,7 +44,8 @@ ports() {
 	done
 }
 
-# udp_into_h1 HOST:MBIT...: prints the Mbit/s that arrive, or says that a sender fell short.
+# udp_into_h1 HOST:MBIT...: prints the Mbit/s that arrive, or says that a sender fell short
+# of both its offer and its port's 270.
 udp_into_h1() (
 	local offer sent stream=0
 
@@ -56,15 +59,34 @@ udp_into_h1() (
 	for offer; do
 		frames_stop "$offer"
 		sent=$(frames_result "$offer" .mbit)
-		number_is "$sent" ". >= 0.9 * ${offer#*:}" || die "offered only $sent of $offer"
+		number_is "$sent" ". >= ([0.98 * ${offer#*:}, 270] | min)" ||
+			die "offered only $sent of $offer"
 	done
 	frames_result sink .mbit
 )
 
-# overload WHAT HOST MBIT
-overload() {
-	between "$1, % of rate" "$(percent "$(udp_into_h1 "$2:$(calc "$3 * 1.25")")" "$3")" 98 102
+received_bits() {
+	on "$1" cat /sys/class/net/eth0/statistics/rx_bytes | jq '. * 8'
 }
+
+port_drops() {
+	weft_jq e1 'map(.drops[]) | add // 0' -s port show
+}
+
+# overload WHAT HOST MBIT: a queue's timer runs on its sender's CPU and slows it, so each CPU sends.
+overload() (
+	local cpu seen dropped
+
+	for cpu in "$FIRST_CPU" "$LAST_CPU"; do
+		spawn_on "$2" taskset -c "$cpu" "$FRAMES" send udp size $((MTU + 14)) \
+			dst "$(mac_of h1)" seconds 600 rate "$3mbit" >/dev/null
+	done
+	sleep 0.5
+	dropped=$(port_drops)
+	seen=$(per_second "$WINDOW" received_bits h1)
+	(($(port_drops) > dropped)) || die "the senders did not overload the port"
+	between "$1, % of rate" "$(percent "$seen" "$3e6")" 98 102
+)
 
 # tcp_into_h1 WHAT HOST MBIT
 tcp_into_h1() {
@@ -81,14 +103,19 @@ port_rate() {
 	(($1 > 5)) || WINDOW=$(calc "$WINDOW * 3")
 	ports "$1" "$1"
 	tcp_into_h1 "${1}mbit TCP" h2 "$1"
-	overload "${1}mbit UDP overload" h2 "$1"
+	# Two cores cannot both offer and forward that many frames of 1514 bytes.
+	if (($1 >= 1000)); then
+		MTU=$JUMBO_MTU
+		ports "$1" "$1"
+	fi
+	part overload "${1}mbit UDP overload, MTU $MTU" h2 "$1"
 }
 
 # one_limit WHAT HOST MBIT...: one of the two ports has 100mbit, and the other is wide.
 one_limit() {
 	ports "${@:3}"
 	tcp_into_h1 "$1: TCP" "$2" 100
-	overload "$1: UDP overload" "$2" 100
+	part overload "$1: UDP overload" "$2" 100
 }
 
 many_to_one_tcp() {

@@ -14,9 +14,6 @@ ROUNDS=11
 WINDOW=${BENCH_SECONDS:-1}
 PINGS=5000
 HOOKS=(tc xdp)
-# The first and last of those that we may use.
-read -r SENDER_CPU RECEIVER_CPU < <(taskset -cp $$ | grep -o '[0-9,-]*$' |
-	awk -F '[,-]' '{ print $1, $NF }')
 declare -A LABS
 
 peer_chain() {
@@ -41,15 +38,18 @@ weft_chain() {
 	EOF
 }
 
+# tcp_gbit FOR_THE_ROUTE FOR_IPERF: iperf3 sets its choice only once it has connected, and a socket
+# that began as BBR keeps that one's pacing timer. So the route makes the first choice.
 tcp_gbit() (
-	tcp_start h1 h2 192.0.2.2 cubic --affinity "$SENDER_CPU,$RECEIVER_CPU"
+	must ip -n "$LAB-h1" route replace 192.0.2.2 dev eth0 congctl "$1"
+	tcp_start h1 h2 192.0.2.2 "$2" --affinity "$FIRST_CPU,$LAST_CPU"
 	sleep 0.3
 	ratio "$(goodput h2 "$WINDOW")" 1000
 )
 
 # Counted as they enter h2's IP stack, which adds less work to the sender's CPU than a socket.
 small_kpps() (
-	spawn_on h1 taskset -c "$SENDER_CPU" "$FRAMES" send udp size 64 dst "$(mac_of h2)" \
+	spawn_on h1 taskset -c "$FIRST_CPU" "$FRAMES" send udp size 64 dst "$(mac_of h2)" \
 		seconds 600 >/dev/null
 	sleep 0.1
 	ratio "$(per_second "$WINDOW" counter h2 IpInReceives)" 1000
@@ -57,20 +57,21 @@ small_kpps() (
 
 # ping prints whole microseconds, so only a mean is finer. It leaves out those over twice the median.
 round_trip_us() {
-	on h1 timeout 30 taskset -c "$SENDER_CPU" ping -n -i 0 -c "$PINGS" 192.0.2.2 |
+	on h1 timeout 30 taskset -c "$FIRST_CPU" ping -n -i 0 -c "$PINGS" 192.0.2.2 |
 		sed -n 's/.* time=\([0-9.]*\) ms/\1/p' |
 		jq -s 'sort | .[length / 2 | floor] as $median | map(select(. <= 2 * $median)) |
 			add / length * 1000'
 }
 
-# compare WHAT UNIT MEASURE at_least|at_most RATIO
+# compare WHAT UNIT MEASURE at_least|at_most RATIO: the target is for the hook that a veth gets.
 compare() {
 	local -A seen ratios
-	local round datapath hook peer value
+	local round datapath peer value
 
 	for ((round = 0; round < ROUNDS; round++)); do
 		for datapath in peer "${HOOKS[@]}"; do
-			value=$(LAB=${LABS[$datapath]} "$3")
+			# shellcheck disable=SC2086 # a function and its arguments
+			value=$(LAB=${LABS[$datapath]} $3)
 			[[ $datapath != peer ]] || peer=$value
 			seen[$datapath]+=" ${value:-none}"
 			value=$(ratio "$value" "$peer")
@@ -80,10 +81,10 @@ compare() {
 	# shellcheck disable=SC2086 # lists of numbers
 	{
 		figure "$1, bridge + VXLAN, $2" "$(median ${seen[peer]})"
-		for hook in "${HOOKS[@]}"; do
-			figure "$1, $hook, $2" "$(median ${seen[$hook]})"
-			"$4" "$1, $hook over bridge + VXLAN" "$(median ${ratios[$hook]})" "$5"
-		done
+		figure "$1, tc, $2" "$(median ${seen[tc]})"
+		"$4" "$1, tc over bridge + VXLAN" "$(median ${ratios[tc]})" "$5"
+		figure "$1, xdp, $2" "$(median ${seen[xdp]})"
+		figure "$1, xdp over bridge + VXLAN" "$(median ${ratios[xdp]})"
 	}
 }
 
@@ -98,6 +99,11 @@ for datapath in peer "${HOOKS[@]}"; do
 	must ping_from h1 192.0.2.2
 	LABS[$datapath]=$LAB
 done
-part compare "One TCP stream" Gbit/s tcp_gbit at_least 1.0
+for congestion in $(congestion_controls); do
+	part compare "One TCP stream, $congestion" Gbit/s "tcp_gbit $congestion $congestion" at_least 1.0
+done
+if has_congestion_control bbr; then
+	part compare "One TCP stream, paced cubic" Gbit/s "tcp_gbit bbr cubic" at_least 1.0
+fi
 part compare "64-byte frames" kpps small_kpps at_least 1.4
 part compare "Round trip" us round_trip_us at_most 0.9

@@ -68,18 +68,29 @@ frame_faults() {
 		"$(frames_result sink '.out_of_order + .duplicated + .corrupt')" 0
 }
 
-split() {
-	local congestion
+# BBR all but stops for 200 ms in every 10 s to time the round trip, so its limit is its own.
+bbr_on_one_path() (
+	bench_lab_up < <(split_lab 1)
+	must ping_from h1 192.0.2.2
+	steady_tcp h1 h2 192.0.2.2 bbr "$WINDOW"
+)
 
+bbr_figures() {
+	local mbit
+
+	mbit=$(steady_tcp h1 h2 192.0.2.2 bbr "$WINDOW")
+	figure "$1 TCP, bbr, Mbit/s" "$mbit"
+	at_least "$1 TCP, bbr, % of what it gets on one path" "$(percent "$mbit" "$BBR_ALONE")" 99
+}
+
+split() {
 	# shellcheck disable=SC2086 # one word for each weight
 	bench_lab_up < <(split_lab ${1//:/ })
 	must ping_from h1 192.0.2.2
 	figure "$1 paths in use" "$(on_paths length)"
 	frame_faults "$1"
-	for congestion in $(congestion_controls); do
-		at_least "$1 TCP, $congestion, Mbit/s" \
-			"$(steady_tcp h1 h2 192.0.2.2 "$congestion" "$WINDOW")" 94.3
-	done
+	at_least "$1 TCP, cubic, Mbit/s" "$(steady_tcp h1 h2 192.0.2.2 cubic "$WINDOW")" 94.3
+	[[ -z $BBR_ALONE ]] || bbr_figures "$1"
 	tcp_faults "$1"
 	# shellcheck disable=SC2016 # jq's variable
 	at_most "$1 worst error in a path's share of bytes" "$(on_paths \
@@ -88,6 +99,11 @@ split() {
 
 heading "Split"
 require_root
+BBR_ALONE=
+if has_congestion_control bbr; then
+	BBR_ALONE=$(bbr_on_one_path)
+	figure "One path with the same delay: TCP, bbr, Mbit/s" "$BBR_ALONE"
+fi
 for weights in 1:1 1:4 1:9 1:1:1:1 1:4:6:9 1:4:9:36; do
 	part split "$weights"
 done
