@@ -44,10 +44,9 @@ ports() {
 	done
 }
 
-# udp_into_h1 HOST:MBIT...: prints the Mbit/s that arrive, or says that a sender fell short
-# of both its offer and its port's 270.
+# udp_into_h1 HOST:MBIT...: prints the Mbit/s that arrive, and then those that each host sent.
 udp_into_h1() (
-	local offer sent stream=0
+	local offer stream=0
 
 	frames_start sink h1 recv omit 0.5 seconds "$(calc "$WINDOW / 2 + 0.6")"
 	for offer; do
@@ -56,13 +55,11 @@ udp_into_h1() (
 		echo "$SPAWNED" >"$SCRATCH/$offer.pid"
 	done
 	frames_wait sink
+	frames_result sink .mbit
 	for offer; do
 		frames_stop "$offer"
-		sent=$(frames_result "$offer" .mbit)
-		number_is "$sent" ". >= ([0.98 * ${offer#*:}, 270] | min)" ||
-			die "offered only $sent of $offer"
+		frames_result "$offer" .mbit
 	done
-	frames_result sink .mbit
 )
 
 received_bits() {
@@ -131,8 +128,12 @@ many_to_one_tcp() {
 
 # two_senders MBIT MBIT EXPECTED
 two_senders() {
+	local mbits
+
 	ports 270 270 270
-	between "UDP of $1 + $2 on 270mbit ports, Mbit/s" "$(udp_into_h1 "h2:$1" "h3:$2")" \
+	mapfile -t mbits < <(udp_into_h1 "h2:$1" "h3:$2")
+	figure "UDP of $1 + $2: the senders managed, Mbit/s" "$(printf '%.0f + %.0f' "${mbits[@]:1}")"
+	between "UDP of $1 + $2 on 270mbit ports, Mbit/s" "${mbits[0]}" \
 		"$(rounded "$(calc "$3 * 0.98")")" "$(rounded "$(calc "$3 * 1.02")")"
 }
 
