@@ -50,7 +50,8 @@ $(O)/bpf/datapath.o: bpf/datapath.c
 
 $(SKELETON): $(O)/bpf/datapath.o
 	$(Q)$(BPFTOOL) gen object $(@D)/linked.o $<
-	$(Q)$(BPFTOOL) gen skeleton $(@D)/linked.o name datapath_bpf > $@
+	$(Q)(echo '/* NOLINTBEGIN */' && $(BPFTOOL) gen skeleton $(@D)/linked.o name datapath_bpf && \
+		echo '/* NOLINTEND */') > $@
 
 SKELETON_USERS := $(shell grep -rl --include='*.c' datapath.skel.h userspace selftests)
 $(SKELETON_USERS:%.c=$(O)/obj/%.o) $(SKELETON_USERS:%.c=$(O)/san/%.o): $(SKELETON)

@@ -24,9 +24,9 @@
 #define TAP_QUEUE_FRAMES 16384
 #define MOST_MAPS 64
 
-static int print_warnings(enum libbpf_print_level level, const char *format, va_list args)
+__attribute__((format(printf, 2, 0))) static int print_warnings(enum libbpf_print_level level,
+								const char *format, va_list args)
 {
-	/* NOLINTNEXTLINE(clang-diagnostic-format-nonliteral) */
 	return level == LIBBPF_WARN ? vfprintf(stderr, format, args) : 0;
 }
 

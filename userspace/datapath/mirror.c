@@ -74,6 +74,7 @@ void mirror_sweep(struct mirror *mirror, mirror_remove_fn *removed, void *contex
 		if (removed)
 			removed(entry->hh.key, entry->value, context);
 		bpf_map_delete_elem(mirror->fd, entry->hh.key);
+		/* NOLINTNEXTLINE(clang-analyzer-*): it cannot follow what uthash keeps true. */
 		HASH_DEL(mirror->entries, entry);
 		free(entry);
 	}

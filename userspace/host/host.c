@@ -74,8 +74,10 @@ static struct nl_msg *link_message(int type, int flags, struct ifinfomsg header)
 
 static void forget(struct host *host, struct interface *interface)
 {
+	/* NOLINTBEGIN(clang-analyzer-core.NullDereference): an interface is in both tables. */
 	HASH_DELETE(by_name, host->by_name, interface);
 	HASH_DELETE(by_index, host->by_index, interface);
+	/* NOLINTEND(clang-analyzer-core.NullDereference) */
 	free(interface);
 }
 

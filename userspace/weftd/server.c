@@ -3,7 +3,6 @@
 
 #include <errno.h>
 #include <sys/socket.h>
-#include <utlist.h>
 
 #include "weftd/show.h"
 #include "weftd/transaction.h"
@@ -14,7 +13,7 @@
 #define DATAGRAMS_AT_A_TIME 64
 
 struct datagram {
-	struct datagram *prev, *next;
+	struct datagram *next;
 	size_t size;
 	char bytes[WEFT_NL_DATAGRAM_SIZE];
 };
@@ -25,7 +24,7 @@ struct client_state {
 	struct server *server;
 	struct event *flush;
 	uint64_t active_at;
-	struct datagram *unsent;
+	struct datagram *unsent, *last_unsent;
 
 	bool in_transaction;
 	struct command *commands;
@@ -44,7 +43,7 @@ static void drop_datagram(struct client_state *client)
 {
 	struct datagram *datagram = client->unsent;
 
-	DL_DELETE(client->unsent, datagram);
+	client->unsent = datagram->next;
 	free(datagram);
 }
 
@@ -108,11 +107,12 @@ static struct client_state *wake_client(struct server *server, uint32_t port)
 void server_send(struct daemon *daemon, struct requester requester, struct nlmsghdr *row)
 {
 	struct client_state *client = wake_client(daemon->server, requester.port);
-	struct datagram *last = client->unsent ? client->unsent->prev : NULL;
+	struct datagram *last = client->unsent ? client->last_unsent : NULL;
 
 	if (!last || last->size + row->nlmsg_len > sizeof(last->bytes)) {
-		last = xcalloc(1, sizeof(*last));
-		DL_APPEND(client->unsent, last);
+		struct datagram **end = last ? &last->next : &client->unsent;
+
+		last = *end = client->last_unsent = xcalloc(1, sizeof(*last));
 	}
 	row->nlmsg_seq = requester.seq;
 	memcpy(last->bytes + last->size, row, row->nlmsg_len);
