@@ -21,10 +21,11 @@ static __noinline void start_epoch(struct weft_flow *flow, __u32 epoch)
  *
  * Global, so that the verifier checks the loop once and not for each way of getting here.
  */
-__noinline __u32 choose_path(const struct weft_key *key, __u32 bytes)
+__noinline __u32 choose_path(__u32 vni, __u32 node, __u32 bytes)
 {
-	const struct weft_route *route = key ? bpf_map_lookup_elem(&routes, key) : NULL;
-	struct weft_flow *flow = key ? bpf_map_lookup_elem(&flows, key) : NULL;
+	const struct weft_key key = { vni, WEFT_KIND_NODE, node };
+	const struct weft_route *route = bpf_map_lookup_elem(&routes, &key);
+	struct weft_flow *flow = bpf_map_lookup_elem(&flows, &key);
 	__s64 most = 0;
 	__u32 best = 0;
 
@@ -78,7 +79,7 @@ static __always_inline int split(struct frame *frame, const struct weft_key *fro
 	if (flow->epoch != route->epoch)
 		start_epoch(flow, route->epoch);
 	if (route->path_count > 1)
-		index = choose_path(&key, frame->bytes);
+		index = choose_path(from->vni, node, frame->bytes);
 	barrier_var(index);
 	index %= WEFT_MAX_PATHS;
 	path = &route->paths[index];

@@ -95,7 +95,7 @@ static __always_inline long tag_write(struct frame *frame, struct outer *outer, 
 	struct weft_header *header = &outer->header;
 	__u32 words = WEFT_ROUTE_WORDS((__u32)path->labels);
 	__u32 length = frame_length(frame) - ETH_HLEN;
-	__u64 route_size = 4 * words;
+	__u64 last_word = words - 1;
 
 	outer->eth.h_proto = bpf_htons(ETH_P_IP);
 	header->ip = (struct iphdr){
@@ -126,10 +126,11 @@ static __always_inline long tag_write(struct frame *frame, struct outer *outer, 
 	};
 	if (frame_store(frame, 0, &outer->eth, OUTER_LEN))
 		return -ENOMEM;
-	barrier_var(route_size);
-	if (route_size < 1 || route_size > sizeof(path->route))
+	/* In this form the verifier of Linux 6.1 can tell that the size is not 0. */
+	barrier_var(last_word);
+	if (last_word >= WEFT_MAX_ROUTE_WORDS)
 		return 0;
-	return frame_store(frame, OUTER_LEN, path->route, route_size);
+	return frame_store(frame, OUTER_LEN, path->route, 4 * (last_word + 1));
 }
 
 /* The kernel still takes the frame for IPv4, and would cut it as such. A pop makes it look again.

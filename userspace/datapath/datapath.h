@@ -19,6 +19,7 @@ struct datapath {
 	int addresses_fd, drops_fd, flows_fd, meters_fd, past_traffic_fd;
 	int sightings_fd, greetings_fd;
 
+	struct shortcut *shortcuts;
 	struct meter *meters;
 	bool meter_taken[WEFT_MAX_NODE_METERS + 1];
 	uint32_t last_meter;
@@ -27,6 +28,9 @@ struct datapath {
 /* Takes over the maps of an earlier weftd, if there was one. On success `err` may hold a warning.
  */
 int datapath_open(struct datapath *datapath, struct host *host, uint32_t node, struct error *err);
+
+/* Makes the detours again, if someone has deleted one of their devices. */
+int datapath_repair(struct datapath *datapath, struct error *err);
 
 /* Returns a descriptor of the resequencer's tap; -EBUSY if the resequencer has it. */
 int datapath_open_tap(struct datapath *datapath);

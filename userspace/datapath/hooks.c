@@ -1,8 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-/*
- * A TC program is always a cls_bpf filter, which every kernel has and `tc filter show` lists. From
- * Linux 6.6 it is on tcx as well. That runs first, and takes 8 % off a round trip.
- */
 #include "datapath/hooks.h"
 
 #include <bpf/bpf.h>
@@ -13,14 +9,10 @@
 
 #include "host/qdiscs.h"
 
-#define FILTER_PRIORITY 119
 #define FILTER_HANDLE 0x77656674 /* "weft" */
 #define PROGRAM_PREFIX "weft_"
 
-/* The headers of Linux 6.1 have no names for these. */
-#define TCX_INGRESS 46
-#define TCX_EGRESS 47
-#define TCX_MOST_PROGRAMS 64
+#define TCX_INGRESS 46 /* the headers of Linux 6.1 have no name for it */
 
 /* A descriptor of the program, or -EBUSY if it is someone else's. */
 static int open_own_program(uint32_t id)
@@ -38,42 +30,21 @@ static int open_own_program(uint32_t id)
 	return -EBUSY;
 }
 
-static int open_own_tcx(int index, enum bpf_attach_type type)
+int hooks_open_tcx(int index, const struct bpf_program *program)
 {
-	uint32_t ids[TCX_MOST_PROGRAMS], count = TCX_MOST_PROGRAMS;
-	int fd = -ENOENT;
-
-	if (bpf_prog_query(index, type, 0, NULL, ids, &count))
-		return fd;
-	for (uint32_t i = 0; fd < 0 && i < count; i++)
-		fd = open_own_program(ids[i]);
-	return fd;
+	return bpf_link_create(bpf_program__fd(program), index, TCX_INGRESS, NULL);
 }
 
-/* Where it cannot be attached or replaced, the filter does the work. */
-static void set_tcx(int index, enum bpf_attach_type type, const struct bpf_program *program)
+bool hooks_filter_would_clash(struct host *host, int index)
 {
-	LIBBPF_OPTS(bpf_prog_attach_opts, options);
-	int old = open_own_tcx(index, type), ret = -ENOENT;
-
-	if (old >= 0) {
-		options.flags = BPF_F_REPLACE;
-		options.replace_prog_fd = old;
-	}
-	if (program)
-		ret = bpf_prog_attach_opts(bpf_program__fd(program), index, type, &options);
-	if (old < 0)
-		return;
-	if (ret)
-		bpf_prog_detach2(old, index, type);
-	close(old);
+	return qdisc_has_other_kind(host, index, HOOKS_FILTER_PRIORITY, "bpf");
 }
 
 int hooks_set_tc(int index, bool egress, const struct bpf_program *program, __u8 *made_clsact)
 {
 	LIBBPF_OPTS(bpf_tc_hook, hook, .ifindex = index,
 		    .attach_point = egress ? BPF_TC_EGRESS : BPF_TC_INGRESS);
-	LIBBPF_OPTS(bpf_tc_opts, filter, .handle = FILTER_HANDLE, .priority = FILTER_PRIORITY,
+	LIBBPF_OPTS(bpf_tc_opts, filter, .handle = FILTER_HANDLE, .priority = HOOKS_FILTER_PRIORITY,
 		    .prog_fd = bpf_program__fd(program), .flags = BPF_TC_F_REPLACE);
 	int ret = bpf_tc_hook_create(&hook);
 
@@ -81,18 +52,15 @@ int hooks_set_tc(int index, bool egress, const struct bpf_program *program, __u8
 		return ret;
 	if (!ret && made_clsact)
 		*made_clsact = true;
-	ret = bpf_tc_attach(&hook, &filter);
-	if (!ret)
-		set_tcx(index, egress ? TCX_EGRESS : TCX_INGRESS, program);
-	return ret;
+	return bpf_tc_attach(&hook, &filter);
 }
 
 bool hooks_remove_tc(struct host *host, int index, bool remove_clsact)
 {
 	LIBBPF_OPTS(bpf_tc_hook, hook, .ifindex = index, .attach_point = BPF_TC_INGRESS);
-	LIBBPF_OPTS(bpf_tc_opts, filter, .handle = FILTER_HANDLE, .priority = FILTER_PRIORITY);
+	LIBBPF_OPTS(bpf_tc_opts, filter, .handle = FILTER_HANDLE,
+		    .priority = HOOKS_FILTER_PRIORITY);
 
-	set_tcx(index, TCX_INGRESS, NULL);
 	if (bpf_tc_detach(&hook, &filter))
 		return false;
 	hook.attach_point = BPF_TC_INGRESS | BPF_TC_EGRESS;
@@ -104,7 +72,8 @@ bool hooks_remove_tc(struct host *host, int index, bool remove_clsact)
 uint32_t hooks_find_tc(int index)
 {
 	LIBBPF_OPTS(bpf_tc_hook, hook, .ifindex = index, .attach_point = BPF_TC_INGRESS);
-	LIBBPF_OPTS(bpf_tc_opts, filter, .handle = FILTER_HANDLE, .priority = FILTER_PRIORITY);
+	LIBBPF_OPTS(bpf_tc_opts, filter, .handle = FILTER_HANDLE,
+		    .priority = HOOKS_FILTER_PRIORITY);
 
 	return bpf_tc_query(&hook, &filter) ? 0 : filter.prog_id;
 }

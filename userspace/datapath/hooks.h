@@ -10,6 +10,8 @@
 
 #include "host/host.h"
 
+#define HOOKS_FILTER_PRIORITY 119
+
 struct bpf_program;
 
 /* `made_clsact` may be NULL. */
@@ -18,6 +20,14 @@ int hooks_set_tc(int index, bool egress, const struct bpf_program *program, __u8
 bool hooks_remove_tc(struct host *host, int index, bool remove_clsact);
 /* The id of our program on the ingress, or 0. */
 uint32_t hooks_find_tc(int index);
+/* Whether someone else's filter keeps ours from its priority. */
+bool hooks_filter_would_clash(struct host *host, int index);
+
+/*
+ * From Linux 6.6, runs the filter's program ahead of it and at less cost, for as long as the
+ * descriptor is open. Attached to last, it would follow an interface into another namespace.
+ */
+int hooks_open_tcx(int index, const struct bpf_program *program);
 
 /* With no program, takes ours off. */
 int hooks_set_xdp(int index, const struct bpf_program *program);

@@ -214,6 +214,32 @@ static void open_maps(struct datapath *datapath)
 	meters_adopt(datapath);
 }
 
+static bool has_device(const struct datapath *datapath, const char *name, int index)
+{
+	const struct interface *interface = host_find(datapath->host, name);
+
+	return interface && interface->index == index;
+}
+
+int datapath_repair(struct datapath *datapath, struct error *err)
+{
+	const struct weft_settings *settings = &datapath->settings;
+	int ret;
+
+	if (has_device(datapath, WAIT_DEV, settings->wait) &&
+	    has_device(datapath, CUT_DEV, settings->cut) &&
+	    has_device(datapath, WEFT_RESEQ_DEV, settings->resequencer))
+		return 0;
+	for (struct meter *meter = datapath->meters; meter; meter = meter->hh.next)
+		meter->rate = 0;
+	ret = make_devices(datapath, err);
+	ret = ret ?: attach_detours(datapath, err);
+	if (!ret && write_settings(datapath))
+		return error_set(err, WEFT_FAILED,
+				 "cannot tell the datapath of its new interfaces");
+	return ret;
+}
+
 int datapath_open(struct datapath *datapath, struct host *host, uint32_t node, struct error *err)
 {
 	int ret;

@@ -8,7 +8,7 @@
 struct meter {
 	struct weft_key key;
 	uint32_t index;
-	uint64_t rate; /* of its class; 0 in one that is adopted */
+	uint64_t rate; /* of its class; 0 if that is not known to exist */
 	bool wanted;
 	uint64_t lingers_until; /* the reconcile's */
 	UT_hash_handle hh;

@@ -110,9 +110,6 @@ static void take_link(struct nl_object *object, void *context)
 	struct interface *interface, *old, *namesake;
 	struct host *host = context;
 
-	/* A bridge reports on its ports with messages of the same type. */
-	if (rtnl_link_get_family(link) == AF_BRIDGE)
-		return;
 	interface = xcalloc(1, sizeof(*interface));
 	describe(interface, link);
 	HASH_FIND(by_index, host->by_index, &interface->index, sizeof(int), old);
@@ -138,7 +135,11 @@ static void take_link(struct nl_object *object, void *context)
 
 static void take_message(struct nl_msg *message, void *host)
 {
-	nl_msg_parse(message, take_link, host);
+	const struct ifinfomsg *header = nlmsg_data(nlmsg_hdr(message));
+
+	/* A bridge reports on its ports with messages of the same type. */
+	if (header->ifi_family != AF_BRIDGE)
+		nl_msg_parse(message, take_link, host);
 }
 
 static int on_event(struct nl_msg *message, void *host)

@@ -4,6 +4,7 @@
 #include "host/qdiscs.h"
 
 #include <errno.h>
+#include <linux/if_ether.h>
 #include <linux/pkt_sched.h>
 #include <netlink/msg.h>
 
@@ -108,4 +109,33 @@ bool qdisc_has_filters(struct host *host, int index)
 			return true;
 	}
 	return found;
+}
+
+struct kind_search {
+	const char *kind;
+	bool found_other;
+};
+
+static void note_other_kind(struct nl_msg *message, void *context)
+{
+	const struct tcmsg *header = nlmsg_data(nlmsg_hdr(message));
+	const struct nlattr *kind = nlmsg_find_attr(nlmsg_hdr(message), sizeof(*header), TCA_KIND);
+	struct kind_search *search = context;
+
+	search->found_other |= TC_H_MIN(header->tcm_info) != htobe16(ETH_P_ALL) || !kind ||
+			       nla_strcmp(kind, search->kind);
+}
+
+bool qdisc_has_other_kind(struct host *host, int index, uint16_t priority, const char *kind)
+{
+	const struct tcmsg header = {
+		.tcm_ifindex = index,
+		.tcm_parent = TC_H_MAKE(TC_H_CLSACT, TC_H_MIN_INGRESS),
+		.tcm_info = (uint32_t)priority << 16,
+	};
+	struct kind_search search = { .kind = kind };
+
+	host_ask(host, tc_message(RTM_GETTFILTER, NLM_F_DUMP, header, NULL), note_other_kind,
+		 &search);
+	return search.found_other;
 }

@@ -21,5 +21,7 @@ int qdisc_delete_class(struct host *host, int index, uint32_t class);
 
 /* Whether anyone has a filter on the interface's clsact. */
 bool qdisc_has_filters(struct host *host, int index);
+/* Whether an ingress filter of this priority is of another kind, or only for some protocols. */
+bool qdisc_has_other_kind(struct host *host, int index, uint16_t priority, const char *kind);
 
 #endif

@@ -21,6 +21,9 @@
 #include "weftd/sync.h"
 #include "weftd/transaction.h"
 
+#define PREDECESSOR_PATIENCE_NS NS_PER_SEC
+#define PREDECESSOR_POLL_US 10000
+
 static int check_privilege(struct error *err)
 {
 	struct __user_cap_header_struct header = { .version = _LINUX_CAPABILITY_VERSION_3 };
@@ -95,12 +98,25 @@ static int join_fabric(struct daemon *daemon, const char *control, struct error 
 	return ret ?: replica_load(replica, err);
 }
 
+/* A weftd that has just been killed holds on to its port while the kernel ends its tcx links. */
+static int open_server(struct daemon *daemon, struct error *err)
+{
+	uint64_t deadline = clock_ns() + PREDECESSOR_PATIENCE_NS;
+	int ret;
+
+	while ((ret = server_open(daemon, err)) == -EADDRINUSE && clock_ns() < deadline)
+		usleep(PREDECESSOR_POLL_US);
+	if (!ret)
+		*err = (struct error){};
+	return ret;
+}
+
 static int start(struct daemon *daemon, const struct options *options, struct error *err)
 {
 	int ret;
 
 	ret = check_privilege(err);
-	ret = ret ?: server_open(daemon, err);
+	ret = ret ?: open_server(daemon, err);
 	ret = ret ?: open_store(daemon, options, err);
 	ret = ret ?: join_fabric(daemon, options->control, err);
 	ret = ret ?: channel_listen(daemon->channel, daemon->node, peers_receive, daemon, err);

@@ -149,7 +149,7 @@ static int store_observations(struct daemon *daemon, struct error *err)
 		ret = replica_commit(&daemon->replica, daemon->replica.revision, fabric, draft,
 				     err);
 	if (changed && !ret)
-		touched = touched_nodes(fabric, draft);
+		touched = touched_by(fabric, draft).nodes;
 	fabric_free(draft);
 	for_each_node_in(node, &touched)
 		channel_notify(daemon->channel, node, peer_message(&buffer, PEER_PREPARE, NULL, 0));

@@ -206,10 +206,11 @@ static void report_ports(struct report *report, const struct vswitch *sw)
 			continue;
 		row = start_row(report);
 		row_put_port(row, report->fabric, sw, port);
+		switch_mtu = switch_mtu ?: vswitch_mtu(report->fabric, sw);
 		if (report->own) {
-			switch_mtu = switch_mtu ?: vswitch_mtu(report->fabric, sw);
 			put_port_state(report, row, port, switch_mtu);
 		} else {
+			mnl_attr_put_u32(row, WEFT_A_MTU, reconcile_port_mtu(switch_mtu, NULL));
 			mnl_attr_put_u32(row, WEFT_A_STATE, WEFT_STATE_UNKNOWN);
 		}
 		if (report->stats)

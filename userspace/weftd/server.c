@@ -231,21 +231,24 @@ static void on_readable(evutil_socket_t fd, short what, void *server)
 int server_open(struct daemon *daemon, struct error *err)
 {
 	struct sockaddr_nl own = { .nl_family = AF_NETLINK, .nl_pid = WEFT_NL_PORT };
-	struct server *server = xcalloc(1, sizeof(*server));
+	int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_GENERIC), code;
 
-	daemon->server = server;
-	server->daemon = daemon;
-	server->fd = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_GENERIC);
-	if (server->fd < 0)
+	if (fd < 0)
 		return error_system(err, errno, "cannot open a netlink socket");
-	if (bind(server->fd, (struct sockaddr *)&own, sizeof(own)))
-		return errno == EADDRINUSE ?
-			       error_set(
-				       err, WEFT_FAILED,
-				       "a weftd already runs in this network namespace, or another program holds netlink port %u; `ss -f netlink -p` names it",
-				       WEFT_NL_PORT) :
-			       error_system(err, errno, "cannot bind the netlink port");
-	return event_add(
-		event_new(daemon->events, server->fd, EV_READ | EV_PERSIST, on_readable, server),
-		NULL);
+	if (!bind(fd, (struct sockaddr *)&own, sizeof(own))) {
+		daemon->server = xmemdup(&(struct server){ .daemon = daemon, .fd = fd },
+					 sizeof(struct server));
+		return event_add(event_new(daemon->events, fd, EV_READ | EV_PERSIST, on_readable,
+					   daemon->server),
+				 NULL);
+	}
+	code = errno;
+	close(fd);
+	if (code != EADDRINUSE)
+		return error_system(err, code, "cannot bind the netlink port");
+	error_set(
+		err, WEFT_FAILED,
+		"a weftd already runs in this network namespace, or another program holds netlink port %u; `ss -f netlink -p` names it",
+		WEFT_NL_PORT);
+	return -EADDRINUSE;
 }

@@ -10,7 +10,8 @@ struct requester {
 	uint32_t port, seq;
 };
 
-/* Takes the namespace's port. Requests wait there until the event loop runs. */
+/* Takes the namespace's port, or gives -EADDRINUSE. Requests wait there until the event loop runs.
+ */
 int server_open(struct daemon *daemon, struct error *err);
 
 void server_send(struct daemon *daemon, struct requester requester, struct nlmsghdr *row);

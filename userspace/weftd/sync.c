@@ -40,11 +40,13 @@ static void run(struct daemon *daemon)
 	const struct node *node = daemon->replica.fabric->nodes[daemon->node];
 	struct sync *sync = daemon->sync;
 	bool active = sync->activated >= daemon->replica.switches_revision;
-	struct error old_trouble = sync->outcome.trouble;
+	struct error old_trouble = sync->outcome.trouble, err;
 
 	if (!node || strcmp(node->name, daemon->name) != 0)
 		errx(WEFT_FAILED, "node %s has been deleted from the fabric", daemon->name);
 	host_update(&daemon->host);
+	if (datapath_repair(&daemon->datapath, &err))
+		warnx("%s", err.text);
 	daemon->host.changed = false;
 	reconcile(&daemon->datapath, daemon->replica.fabric, active, &sync->outcome);
 	sync->reconciled = daemon->replica.revision;

@@ -4,7 +4,12 @@
 
 #include "weftd/daemon.h"
 
-/* The nodes that have something to do when a fabric becomes a draft that was made from it. */
-struct node_set touched_nodes(const struct fabric *before, const struct fabric *after);
+struct touched {
+	struct node_set nodes;
+	size_t items; /* ports, reservations and links: a bound on any one node's work */
+};
+
+/* Who has something to do when a fabric becomes a draft that was made from it. */
+struct touched touched_by(const struct fabric *before, const struct fabric *after);
 
 #endif

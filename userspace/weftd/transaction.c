@@ -17,14 +17,16 @@
 
 #include "api/attribute.h"
 #include "fabric/change.h"
+#include "fabric/derive.h"
 #include "weftd/check.h"
 #include "weftd/peers.h"
 #include "weftd/sync.h"
 #include "weftd/touched.h"
 
 #define MOST_ATTEMPTS 1000
-/* On top of PEER_PATIENCE_MS, for each command that a node may have to carry out. */
-#define PATIENCE_PER_COMMAND_MS 5
+/* On top of PEER_PATIENCE_MS, for each thing that a node may have to check, attach or detach. */
+#define PATIENCE_PER_ITEM_MS 20
+#define MOST_PATIENCE_MS 600000
 
 struct transaction;
 typedef void step_fn(struct transaction *transaction);
@@ -45,7 +47,7 @@ struct transaction {
 	struct error admission;
 	struct fabric *base, *draft;
 	uint64_t revision; /* of the base; after the commit, of the change */
-	struct node_set touched;
+	struct touched touched;
 };
 
 struct transactions {
@@ -102,12 +104,14 @@ static void count_answer(struct question *question)
 static void ask(struct transaction *transaction, struct question question, struct nlmsghdr *message,
 		const struct call_handler *handler)
 {
+	size_t items = MAX(transaction->count, transaction->touched.items);
+	unsigned int patience =
+		MIN(PEER_PATIENCE_MS + PATIENCE_PER_ITEM_MS * items, MOST_PATIENCE_MS);
+
 	question.transaction = transaction;
 	transaction->unanswered++;
-	channel_call(transaction->daemon->channel, question.node, message,
-		     PEER_PATIENCE_MS +
-			     PATIENCE_PER_COMMAND_MS * MIN(transaction->count, UINT16_MAX),
-		     handler, xmemdup(&question, sizeof(question)));
+	channel_call(transaction->daemon->channel, question.node, message, patience, handler,
+		     xmemdup(&question, sizeof(question)));
 }
 
 static void await_answers(struct transaction *transaction, step_fn *next)
@@ -125,7 +129,7 @@ static void on_carried_out(const struct error *result, void *context)
 
 	if (!result) {
 		warn_of_silence(transaction, question->node);
-		clrbit(transaction->touched.bits, question->node);
+		clrbit(transaction->touched.nodes.bits, question->node);
 	} else if (result->text[0] && !transaction->result.text[0]) {
 		error_set(&transaction->result, WEFT_DONE, "node %s: %s",
 			  fabric_node_name(transaction->daemon->replica.fabric, question->node),
@@ -139,7 +143,7 @@ static void ask_touched(struct transaction *transaction, enum peer_cmd cmd, step
 	static const struct call_handler handler = { .done = on_carried_out };
 	struct message_buffer buffer;
 
-	for_each_node_in(node, &transaction->touched)
+	for_each_node_in(node, &transaction->touched.nodes)
 		ask(transaction, (struct question){ .node = node },
 		    peer_message(&buffer, cmd, &transaction->revision,
 				 sizeof(transaction->revision)),
@@ -182,6 +186,28 @@ static void admit(struct transaction *transaction)
 	}
 }
 
+/* Full frames would be dropped, and TCP would hang with no other sign. */
+static void warn_of_small_mtu(struct transaction *transaction)
+{
+	const struct vswitch *checked = NULL;
+
+	for (size_t i = 0; i < transaction->count && !transaction->result.text[0]; i++) {
+		const struct vswitch *sw =
+			fabric_find_switch(transaction->draft, transaction->commands[i].sw);
+		uint32_t mtu;
+
+		if (transaction->commands[i].cmd != WEFT_CMD_PORT_ADD || !sw || sw == checked)
+			continue;
+		checked = sw;
+		mtu = vswitch_mtu(transaction->draft, sw);
+		if (mtu < ETH_DATA_LEN)
+			error_set(
+				&transaction->result, WEFT_DONE,
+				"switch %s carries an MTU of only %u; give its hosts that, or its links %zu",
+				sw->name, mtu, WEFT_FULL_LINK_MTU);
+	}
+}
+
 static void on_admitted(evutil_socket_t fd, short what, void *context)
 {
 	struct daemon *daemon = context;
@@ -197,8 +223,10 @@ static void on_admitted(evutil_socket_t fd, short what, void *context)
 	ret = failure->status ? -EINVAL :
 				replica_commit(&daemon->replica, transaction->revision,
 					       transaction->base, transaction->draft, failure);
-	if (!ret)
-		transaction->touched = touched_nodes(transaction->base, transaction->draft);
+	if (!ret) {
+		transaction->touched = touched_by(transaction->base, transaction->draft);
+		warn_of_small_mtu(transaction);
+	}
 	free_drafts(transaction);
 	if (ret == -EAGAIN && ++transaction->attempts < MOST_ATTEMPTS)
 		return admit(transaction);
