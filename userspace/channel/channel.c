@@ -14,7 +14,7 @@
 #include <unistd.h>
 #include <uthash.h>
 
-#include "base/timeval.h"
+#include "base/times.h"
 
 /* A node that leaves so much unread is hung. */
 #define MOST_UNSENT (256 << 20)

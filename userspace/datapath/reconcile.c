@@ -307,8 +307,7 @@ static void run_pass(struct pass *pass)
 	const struct fabric *fabric = pass->fabric;
 
 	*pass->outcome = (struct reconcile_outcome){};
-	for (size_t i = fabric_link_index(fabric, LINK_ID(pass->node, 0));
-	     i < fabric->link_count && LINK_NODE(fabric->links[i]->id) == pass->node; i++)
+	for_each_link_of(i, fabric, pass->node)
 		want_link(pass, fabric->links[i]);
 	for (size_t i = 0; i < fabric->switch_count; i++)
 		want_switch(pass, fabric->switches[i]);

@@ -196,9 +196,7 @@ const struct link *fabric_find_link(const struct fabric *fabric, uint32_t id)
 const struct link *fabric_find_link_by_dev(const struct fabric *fabric, uint32_t node,
 					   const char *dev)
 {
-	size_t end = fabric_link_index(fabric, LINK_ID(node + 1, 0));
-
-	for (size_t i = fabric_link_index(fabric, LINK_ID(node, 0)); i < end; i++) {
+	for_each_link_of(i, fabric, node) {
 		if (!strcmp(fabric->links[i]->dev, dev))
 			return fabric->links[i];
 	}

@@ -115,6 +115,11 @@ const char *fabric_node_name(const struct fabric *fabric, uint32_t id);
 /* The place in fabric->links of the first link whose id is not below this one. */
 size_t fabric_link_index(const struct fabric *fabric, uint32_t id);
 
+/* Runs `i` over the places in fabric->links of one node's links. */
+#define for_each_link_of(i, fabric, node)                            \
+	for (size_t i = fabric_link_index(fabric, LINK_ID(node, 0)); \
+	     (i) < (fabric)->link_count && LINK_NODE((fabric)->links[i]->id) == (node); (i)++)
+
 /* The object, now this fabric's own to change. If there was none it is zero but for its key. */
 struct node *fabric_edit_node(struct fabric *fabric, uint32_t id);
 struct link *fabric_edit_link(struct fabric *fabric, uint32_t id);

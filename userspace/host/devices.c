@@ -10,10 +10,10 @@
 #include <netlink/route/link/veth.h>
 #include <stdio.h>
 #include <sys/ioctl.h>
-#include <sys/mount.h>
 #include <unistd.h>
 
 #include "base/util.h"
+#include "host/sysfs.h"
 
 #define FEATURE_BLOCKS 8
 #define BITS_PER_MBIT 1000000ULL
@@ -118,16 +118,10 @@ int device_disable_offloads(struct host *host, const char *name)
 	return ret;
 }
 
-/* /sys may be read-only, or show the namespace of whoever mounted it. */
 static int open_sysfs(void)
 {
-	int context = fsopen("sysfs", FSOPEN_CLOEXEC), root = -1;
+	int root = sysfs_mount();
 
-	if (context >= 0) {
-		if (!fsconfig(context, FSCONFIG_CMD_CREATE, NULL, NULL, 0))
-			root = fsmount(context, FSMOUNT_CLOEXEC, 0);
-		close(context);
-	}
 	return root >= 0 ? root : open("/sys", O_PATH | O_CLOEXEC);
 }
 

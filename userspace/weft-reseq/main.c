@@ -15,7 +15,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "base/util.h"
+#include "base/times.h"
 #include "reseq/reseq.h"
 
 #define TAP_FD 3
@@ -89,7 +89,7 @@ static bool wait_for_work(const struct reseq *reseq, int signals)
 	struct pollfd fds[] = { { .fd = signals, .events = POLLIN },
 				{ .fd = TAP_FD, .events = POLLIN } };
 	uint64_t now = clock_ns(), left = MAX(reseq->deadline, now) - now;
-	struct timespec timeout = { left / NS_PER_SEC, left % NS_PER_SEC };
+	struct timespec timeout = timespec_of(left);
 
 	ppoll(fds, ARRAY_SIZE(fds), reseq->deadline == RESEQ_NEVER ? NULL : &timeout, NULL);
 	return !fds[0].revents;

@@ -15,6 +15,7 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "base/times.h"
 #include "weft-wire/wire.h"
 
 /* Under load it wakes no more often than this, since waking costs far more than a frame does. */
@@ -140,11 +141,6 @@ static void join_all(struct wire *wire)
 	watch(wire, must(carrier_watch(&wire->carrier), "watch the carriers"), NULL);
 }
 
-static struct timespec to_timespec(uint64_t ns)
-{
-	return (struct timespec){ .tv_sec = ns / NS_PER_SEC, .tv_nsec = ns % NS_PER_SEC };
-}
-
 static int await_events(const struct wire *wire, struct epoll_event *events)
 {
 	uint64_t now = clock_ns(), due = UINT64_MAX;
@@ -153,7 +149,7 @@ static int await_events(const struct wire *wire, struct epoll_event *events)
 
 	for (size_t i = 0; i < wire->relay_count; i++)
 		due = MIN(due, relay_next_due(&wire->relays[i]));
-	timeout = to_timespec(due > now ? due - now : 0);
+	timeout = timespec_of(due > now ? due - now : 0);
 	ready = epoll_pwait2(wire->epoll, events, EVENTS_PER_TURN, &timeout, NULL);
 	if (ready < 0 && errno != EINTR)
 		err(WEFT_FAILED, "cannot wait for frames");
@@ -165,7 +161,7 @@ static void take_turn(struct wire *wire)
 	struct epoll_event events[EVENTS_PER_TURN];
 	int ready = await_events(wire, events), received = 0, delivered = 0;
 	uint64_t now = clock_ns();
-	struct timespec next_tick = to_timespec(now + TICK_NS);
+	struct timespec next_tick = timespec_of(now + TICK_NS);
 
 	for (int i = 0; i < ready; i++) {
 		if (events[i].data.ptr)

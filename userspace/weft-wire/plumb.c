@@ -10,9 +10,9 @@
 #include <netlink/route/cls/u32.h>
 #include <netlink/route/qdisc.h>
 #include <sys/ioctl.h>
-#include <sys/mount.h>
 #include <unistd.h>
 
+#include "host/sysfs.h"
 #include "weft-wire/wire.h"
 
 /* Lets the shaper make up for a timer that fires late. */
@@ -36,21 +36,16 @@ static int interface_ioctl(int index, unsigned long command, struct ifreq *reque
 	return ret;
 }
 
-/* The machine's /sys shows the machine's interfaces, so this mounts one that is not attached. */
 static int open_in_sysfs(const char *path)
 {
 	static int sysfs = -1;
 	int fd;
 
-	if (sysfs < 0) {
-		fd = fsopen("sysfs", FSOPEN_CLOEXEC);
-		if (fd < 0)
-			return -errno;
-		if (!fsconfig(fd, FSCONFIG_CMD_CREATE, NULL, NULL, 0))
-			sysfs = fsmount(fd, FSMOUNT_CLOEXEC, 0);
-		close(fd);
-	}
-	fd = sysfs < 0 ? -1 : openat(sysfs, path, O_WRONLY | O_CLOEXEC);
+	if (sysfs < 0)
+		sysfs = sysfs_mount();
+	if (sysfs < 0)
+		return sysfs;
+	fd = openat(sysfs, path, O_WRONLY | O_CLOEXEC);
 	return fd < 0 ? -errno : fd;
 }
 

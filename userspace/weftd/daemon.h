@@ -6,7 +6,7 @@
 #include <libmnl/libmnl.h>
 #include <stdalign.h>
 
-#include "base/timeval.h"
+#include "base/times.h"
 #include "channel/channel.h"
 #include "datapath/datapath.h"
 #include "store/replica.h"

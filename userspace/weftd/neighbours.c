@@ -129,11 +129,6 @@ static bool observe(struct daemon *daemon, struct fabric *draft, const struct li
 	return true;
 }
 
-#define for_each_own_link(i, daemon, fabric)                                                    \
-	for (size_t i = fabric_link_index(fabric, LINK_ID((daemon)->node, 0));                  \
-	     (i) < (fabric)->link_count && LINK_NODE((fabric)->links[i]->id) == (daemon)->node; \
-	     (i)++)
-
 static int store_observations(struct daemon *daemon, struct error *err)
 {
 	const struct fabric *fabric = daemon->replica.fabric;
@@ -143,7 +138,7 @@ static int store_observations(struct daemon *daemon, struct error *err)
 	bool changed = false;
 	int ret = 0;
 
-	for_each_own_link(i, daemon, fabric)
+	for_each_link_of(i, fabric, daemon->node)
 		changed |= observe(daemon, draft, fabric->links[i]);
 	if (changed)
 		ret = replica_commit(&daemon->replica, daemon->replica.revision, fabric, draft,
@@ -199,7 +194,7 @@ static void on_review(evutil_socket_t fd, short what, void *context)
 	now = clock_ns();
 	next = now + HELLO_INTERVAL_NS;
 	neighbours->settled = true;
-	for_each_own_link(i, daemon, fabric) {
+	for_each_link_of(i, fabric, daemon->node) {
 		uint64_t due = greet(daemon, fabric->links[i], now);
 
 		next = MIN(next, due);
