@@ -24,6 +24,9 @@
 #define WEFT_OPTION_CLASS 0xff57 /* RFC 8926 7: experimental use */
 #define WEFT_OPTION_TAG 0x81
 #define WEFT_OPTION_HELLO 0x82
+/* These two are control frames with a tag and a route, and no payload. */
+#define WEFT_OPTION_FLUSH 0x83 /* to a flow's first node: answer along path `suspect` */
+#define WEFT_OPTION_FLUSHED 0x84 /* the answer: no burst below `seq` is still on this path */
 
 struct weft_geneve {
 	__u8 option_words; /* the top two bits are the version, 0 */
@@ -37,14 +40,24 @@ struct weft_geneve {
 
 #define WEFT_TAG_ORDERED 0x01 /* may have overtaken another frame: check its turn */
 #define WEFT_TAG_BORROWED 0x02 /* above its port's rate; no sender sets it */
+#define WEFT_TAG_MOVED 0x04 /* has changed CPU, so it may have overtaken one on its own path */
 #define WEFT_PORT_FLOOD 0xffff
+/* Every flow wraps early, so that a fault there cannot hide for long. */
+#define WEFT_FIRST_SEQ 0xfffffe0cU
+#define WEFT_TIME_SHIFT 14 /* a tag's time is in units of 16 us */
 
 /* The option on a tenant's frame. The route follows it. */
 struct weft_tag {
 	__be16 src; /* node ids */
 	__be16 dst;
-	__be16 in_port;
-	__be16 out_port; /* or WEFT_PORT_FLOOD */
+	union {
+		struct {
+			__be16 in_port;
+			__be16 out_port; /* or WEFT_PORT_FLOOD */
+		};
+		__be32 suspect; /* in a flush */
+		__be32 epoch_from; /* in its answer: the first seq of the epoch */
+	};
 	__be32 seq; /* counts bursts from src to dst in this switch */
 	__be16 path_seq; /* counts them on this path, from 0 in each epoch */
 	__u8 segments; /* how many frames share this seq, should the burst be cut on its way */
@@ -53,6 +66,8 @@ struct weft_tag {
 	__u8 flags;
 	__u8 hop; /* how many labels of the route are used up */
 	__u8 labels; /* how many it has: one for each transit node */
+	__be16 run; /* random, and never 0; changes when src starts its count again */
+	__be16 time; /* src's clock, on a frame that is ordered */
 };
 
 #define WEFT_HELLO_TIME_NS 16000
@@ -79,7 +94,7 @@ struct weft_header {
 	};
 };
 
-_Static_assert(sizeof(struct weft_header) == 60, "the header has no padding");
+_Static_assert(sizeof(struct weft_header) == 64, "the header has no padding");
 
 /* What belongs in a header whose checksum is 0; so 0 for one whose checksum is right. */
 static inline __sum16 weft_ip_checksum(const struct iphdr *ip)
