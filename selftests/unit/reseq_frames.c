@@ -12,7 +12,7 @@ void held_header_write(const struct held_header *fields, void *data)
 		.segments = fields->turn.segments,
 		.lag = fields->lag,
 		.run = fields->run,
-		.budget = fields->budget ?: UINT32_MAX,
+		.budget = fields->budget >> WEFT_BUDGET_SHIFT ?: UINT16_MAX,
 	};
 	__be16 type = htobe16(ETH_P_IP);
 	struct weft_header header = {

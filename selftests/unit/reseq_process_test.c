@@ -140,6 +140,7 @@ static void expect_frame(uint32_t seq, size_t length)
 
 	assert_int_equal(poll(&(struct pollfd){ .fd = sock, .events = POLLIN }, 1, PATIENCE_MS), 1);
 	assert_int_equal(recv(sock, seen, sizeof(seen), 0), length);
+	seen[offsetof(struct weft_hold, outcome)] = 0;
 	assert_true(!memcmp(seen, frame_of(seq, length), length));
 }
 

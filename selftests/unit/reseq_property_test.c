@@ -69,7 +69,7 @@ struct flow {
 
 struct outcome {
 	uint64_t delivered, dropped, held;
-	uint64_t gaps[__RESEQ_CAUSE_COUNT];
+	uint64_t gaps[__WEFT_GAP_COUNT];
 	uint64_t longest_busy_hold; /* while the sender was far from its last frame */
 };
 
@@ -200,7 +200,7 @@ static void core_receive(struct frame *frame)
 	flow->core_run = wire->header.run;
 	model.held_bytes[wire->header.vni] += wire->length;
 	held_header_write(&wire->header, data);
-	reseq_receive(&model.core, &frame->core, data, wire->length, model.now);
+	reseq_receive(&model.core, &frame->core, data, wire->length, false, model.now);
 
 	require(!is_over_budget(wire->header.vni), "a switch holds more than its budget");
 	/* After a gap, the core cannot tell which segments of a burst it has missed. */
@@ -268,7 +268,9 @@ static void load_paths(struct frame *frames, struct traffic_frame *traffic, size
 
 static void run_seed(const struct weather *weather, unsigned int seed, struct outcome *outcome)
 {
-	static const struct reseq_host host = { allocate, release, hand_back };
+	static const struct reseq_host host = { .alloc = allocate,
+						.free = release,
+						.hand_back = hand_back };
 	struct queue *queues[] = { &model.paths, &model.to_core, &model.from_core };
 	struct traffic_frame *traffic;
 	struct frame *frames;
@@ -291,7 +293,7 @@ static void run_seed(const struct weather *weather, unsigned int seed, struct ou
 		require(frames[i].stage == DONE || traffic[i].arrival == RESEQ_NEVER,
 			"a frame never came back");
 	require(!model.allocations && !model.core.stats.held_bytes, "memory is kept while idle");
-	for (size_t i = 0; i < __RESEQ_CAUSE_COUNT; i++)
+	for (size_t i = WEFT_GAP_PROOF; i < __WEFT_GAP_COUNT; i++)
 		outcome->gaps[i] += model.core.stats.gaps[i];
 
 	for (size_t i = 0; i < ARRAY_SIZE(queues); i++)
@@ -328,7 +330,7 @@ static void delay_alone_costs_no_frame(void **state)
 	struct outcome outcome = run(&fair);
 
 	assert_int_equal(outcome.dropped, 0);
-	for (size_t i = 0; i < __RESEQ_CAUSE_COUNT; i++)
+	for (size_t i = WEFT_GAP_PROOF; i < __WEFT_GAP_COUNT; i++)
 		assert_int_equal(outcome.gaps[i], 0);
 }
 
@@ -341,7 +343,7 @@ static void loss_costs_only_the_lost_frames(void **state)
 	weather.loss = 30;
 	outcome = run(&weather);
 	assert_int_equal(outcome.dropped, 0);
-	assert_true(outcome.gaps[RESEQ_BY_PROOF] && outcome.gaps[RESEQ_BY_TIMER]);
+	assert_true(outcome.gaps[WEFT_GAP_PROOF] && outcome.gaps[WEFT_GAP_TIMER]);
 }
 
 static void busy_paths_never_wait_for_the_timer(void **state)
@@ -369,8 +371,8 @@ static void paths_too_slow_to_wait_for_keep_the_order(void **state)
 	weather.most_delay_ns = 3 * WEFT_MAX_HOLD_NS;
 	weather.most_overtaking_ns = 4 * RESEQ_GRACE_NS;
 	outcome = run(&weather);
-	assert_true(outcome.dropped && outcome.gaps[RESEQ_BY_PROOF] &&
-		    outcome.gaps[RESEQ_BY_TIMER]);
+	assert_true(outcome.dropped && outcome.gaps[WEFT_GAP_PROOF] &&
+		    outcome.gaps[WEFT_GAP_TIMER]);
 }
 
 static void restarts_cost_only_frames_of_the_old_run(void **state)
@@ -381,7 +383,7 @@ static void restarts_cost_only_frames_of_the_old_run(void **state)
 	weather.most_delay_ns = 20 * NS_PER_MS;
 	weather.loss = 10;
 	weather.restart = 10;
-	assert_true(run(&weather).gaps[RESEQ_BY_RESET]);
+	assert_true(run(&weather).gaps[WEFT_GAP_RESET]);
 }
 
 static void budgets_hold(void **state)
@@ -390,7 +392,7 @@ static void budgets_hold(void **state)
 
 	weather.most_delay_ns = 20 * NS_PER_MS;
 	weather.budget = 64 << 10;
-	assert_true(run(&weather).gaps[RESEQ_BY_BUDGET]);
+	assert_true(run(&weather).gaps[WEFT_GAP_BUDGET]);
 }
 
 static void everything_goes_wrong_at_once(void **state)
@@ -408,8 +410,8 @@ static void everything_goes_wrong_at_once(void **state)
 		.budget = 256 << 10,
 	});
 
-	for (size_t i = 0; i < __RESEQ_CAUSE_COUNT; i++)
-		assert_true(outcome.gaps[i]);
+	for (size_t i = WEFT_GAP_PROOF; i < __WEFT_GAP_COUNT; i++)
+		assert_true(outcome.gaps[i] || i == WEFT_GAP_FLUSH);
 }
 
 int main(void)

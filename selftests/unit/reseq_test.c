@@ -11,7 +11,7 @@
 #include "base/util.h"
 #include "reseq_frames.h"
 
-#define LENGTH 1000
+#define LENGTH (1 << WEFT_BUDGET_SHIFT)
 /* Long enough for a proof, and too short for the timer. */
 #define PAST_GRACE_NS (RESEQ_GRACE_NS + RESEQ_TICK_NS)
 #define NEARLY_HOLD_NS (WEFT_MAX_HOLD_NS - 2 * RESEQ_TICK_NS)
@@ -64,7 +64,7 @@ static void give_bytes(char name, const void *data, size_t length)
 	void *readable = xmemdup(data, MIN(length, RESEQ_HEADER_LEN));
 
 	frame->name = name;
-	reseq_receive(&reseq, &frame->core, readable, length, now);
+	reseq_receive(&reseq, &frame->core, readable, length, false, now);
 	free(readable);
 }
 
@@ -90,7 +90,9 @@ static void pass_time(uint64_t ns)
 
 static int set_up(void **state)
 {
-	static const struct reseq_host host = { allocate, release, hand_back };
+	static const struct reseq_host host = { .alloc = allocate,
+						.free = release,
+						.hand_back = hand_back };
 
 	reseq_init(&reseq, &host);
 	now = 12345 * NS_PER_MS;
@@ -130,7 +132,7 @@ static void a_lag_holds_a_frame_and_those_behind_it(void **state)
 	assert_back("ab");
 	pass_time(NS_PER_MS);
 	assert_back("c");
-	assert_int_equal(reseq.stats.gaps[RESEQ_BY_PROOF], 0);
+	assert_int_equal(reseq.stats.gaps[WEFT_GAP_PROOF], 0);
 }
 
 static void time_spent_early_counts_toward_a_lag(void **state)
@@ -200,7 +202,7 @@ static void a_lost_frame_is_given_up_in_silence(void **state)
 	assert_back("");
 	pass_time(WEFT_MAX_HOLD_NS - NEARLY_HOLD_NS);
 	assert_back("bc");
-	assert_int_equal(reseq.stats.gaps[RESEQ_BY_TIMER], 1);
+	assert_int_equal(reseq.stats.gaps[WEFT_GAP_TIMER], 1);
 }
 
 static void a_late_frame_goes_straight_back(void **state)
@@ -222,7 +224,7 @@ static void later_frames_on_every_path_prove_a_loss(void **state)
 	give('c', .seq = 102, .turn.seq = 100, .path = 1, .path_seq = 51);
 	pass_time(PAST_GRACE_NS);
 	assert_back("bc");
-	assert_int_equal(reseq.stats.gaps[RESEQ_BY_PROOF], 1);
+	assert_int_equal(reseq.stats.gaps[WEFT_GAP_PROOF], 1);
 }
 
 static void a_gap_in_a_paths_counter_proves_a_loss(void **state)
@@ -292,7 +294,7 @@ static void a_switch_over_its_budget_pays_alone(void **state)
 	assert_back("");
 	give('c', .vni = 1, .node = 2, .seq = 2, .budget = 2 * LENGTH);
 	assert_back("a");
-	give('d', .vni = 1, .node = 2, .seq = 3, .budget = 1);
+	give('d', .vni = 1, .node = 2, .seq = 3, .budget = LENGTH);
 	assert_back("bcd");
 	assert_int_equal(reseq.stats.held_bytes, LENGTH);
 }

@@ -40,8 +40,10 @@ void reseq_evidence_arrived(struct reseq_evidence *evidence, const struct reseq_
 		path->path_seq = place->path_seq;
 		path->segments_missing = place->segments;
 	}
-	if (path->seq == place->seq && path->segments_missing)
-		path->segments_missing--;
+	if (path->seq == place->seq)
+		path->segments_missing -= place->count < path->segments_missing ?
+						  place->count :
+						  path->segments_missing;
 	if (!path->counting) {
 		path->counting = true;
 		path->first_due = place->path_seq;

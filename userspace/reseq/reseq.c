@@ -18,7 +18,9 @@ _Static_assert(RESEQ_IDLE_NS > WEFT_MAX_HOLD_NS, "an idle flow holds nothing");
 
 struct arrival {
 	struct weft_hold hold;
+	__u64 budget;
 	__u32 vni;
+	bool is_answer;
 	__u16 node;
 };
 
@@ -68,6 +70,7 @@ static void hold_frame(struct reseq *reseq, struct reseq_flow *flow, struct rese
 	struct reseq_switch *owner = flow->owner;
 
 	frame->flow = flow;
+	frame->outcome = WEFT_OUTCOME_WAITED;
 	frame->ticket = flow->tickets++;
 	reseq_heap_push(&flow->held, frame);
 	if (reseq_link_alone(&owner->frames))
@@ -105,7 +108,7 @@ static void hand_back(struct reseq *reseq, struct reseq_flow *flow, struct reseq
 	if (lead_of(flow, frame) < 0) {
 		reseq->stats.late++;
 	} else {
-		weft_turn_pass(&flow->turn, place->seq, 1, place->segments);
+		weft_turn_pass(&flow->turn, place->seq, place->count, place->segments);
 		if (flow->turn.seq != place->seq)
 			reseq_evidence_passed(&flow->evidence, place);
 	}
@@ -118,9 +121,10 @@ static void release_in_turn(struct reseq *reseq, struct reseq_flow *flow)
 		hand_back(reseq, flow, take_first(reseq, flow));
 }
 
-static void give_up_gap(struct reseq *reseq, struct reseq_flow *flow, enum reseq_cause cause)
+static void give_up_gap(struct reseq *reseq, struct reseq_flow *flow, enum weft_gap cause)
 {
 	reseq->stats.gaps[cause]++;
+	flow->held->outcome |= cause;
 	reseq_evidence_skipped(&flow->evidence);
 	hand_back(reseq, flow, take_first(reseq, flow));
 	release_in_turn(reseq, flow);
@@ -129,7 +133,7 @@ static void give_up_gap(struct reseq *reseq, struct reseq_flow *flow, enum reseq
 static void release_flow(struct reseq *reseq, struct reseq_flow *flow)
 {
 	while (flow->held)
-		give_up_gap(reseq, flow, RESEQ_BY_RESET);
+		give_up_gap(reseq, flow, WEFT_GAP_RESET);
 	reseq_lag_release(reseq, flow, RESEQ_NEVER, 0);
 }
 
@@ -158,7 +162,7 @@ static void seek_proof(struct reseq *reseq, struct reseq_flow *flow, __u64 now)
 }
 
 /* Gives up the first gap in the flow of the switch's oldest frame. */
-static void hurry_oldest(struct reseq *reseq, struct reseq_switch *owner, enum reseq_cause cause,
+static void hurry_oldest(struct reseq *reseq, struct reseq_switch *owner, enum weft_gap cause,
 			 __u64 now)
 {
 	struct reseq_flow *flow = oldest_frame(owner)->flow;
@@ -195,7 +199,7 @@ static void catch_up(struct reseq *reseq, struct reseq_flow *flow, const struct 
 	reseq_evidence_prove(&flow->evidence, flow->turn.seq);
 }
 
-static bool parse(const __u8 *data, struct reseq_frame *frame, struct arrival *arrival)
+static bool parse(const __u8 *data, struct reseq_frame *frame, bool whole, struct arrival *arrival)
 {
 	struct weft_header header;
 
@@ -204,18 +208,22 @@ static bool parse(const __u8 *data, struct reseq_frame *frame, struct arrival *a
 	__builtin_memcpy(&arrival->hold, data, sizeof(arrival->hold));
 	__builtin_memcpy(&header, data + ETH_HLEN, sizeof(header));
 	arrival->vni = __be32_to_cpu(header.geneve.vni) >> 8;
+	arrival->budget = (__u64)arrival->hold.budget << WEFT_BUDGET_SHIFT;
+	arrival->is_answer = header.geneve.option_type == WEFT_OPTION_FLUSHED;
 	frame->lag = arrival->hold.lag;
 	arrival->node = __be16_to_cpu(header.tag.src);
 	frame->place = (struct reseq_place){
 		.seq = __be32_to_cpu(header.tag.seq),
 		.path_seq = __be16_to_cpu(header.tag.path_seq),
 		.segments = header.tag.segments,
+		.count = whole ? arrival->hold.count : 1,
 		.epoch = header.tag.epoch,
 		.path = header.tag.paths & 0xf,
 		.paths = (header.tag.paths >> 4) + 1,
 	};
 	return __be16_to_cpu(header.geneve.option_class) == WEFT_OPTION_CLASS &&
-	       header.geneve.option_type == WEFT_OPTION_TAG && frame->place.segments &&
+	       (arrival->is_answer ||
+		(header.geneve.option_type == WEFT_OPTION_TAG && frame->place.segments)) &&
 	       frame->place.path < frame->place.paths;
 }
 
@@ -246,15 +254,18 @@ static void resequence(struct reseq *reseq, struct reseq_flow *flow, struct rese
 }
 
 void reseq_receive(struct reseq *reseq, struct reseq_frame *frame, const void *data, __u32 length,
-		   __u64 now)
+		   bool whole, __u64 now)
 {
 	struct reseq_flow *flow;
 	struct arrival arrival;
 
 	frame->length = length;
 	frame->arrival = now;
-	if (!parse(data, frame, &arrival))
+	frame->outcome = 0;
+	if (!parse(data, frame, whole, &arrival))
 		return turn_away(reseq, frame, &reseq->stats.malformed);
+	if (arrival.is_answer)
+		return reseq->host->consume(reseq, frame);
 	flow = reseq_flow_get(reseq, arrival.vni, arrival.node, &arrival.hold);
 	if (!flow)
 		return turn_away(reseq, frame, &reseq->stats.no_memory);
@@ -272,9 +283,9 @@ void reseq_receive(struct reseq *reseq, struct reseq_frame *frame, const void *d
 	catch_up(reseq, flow, &arrival.hold);
 	resequence(reseq, flow, frame);
 	seek_proof(reseq, flow, now);
-	while (flow->owner->held_bytes > arrival.hold.budget)
-		hurry_oldest(reseq, flow->owner, RESEQ_BY_BUDGET, now);
-	wake_by(reseq, reseq_lag_release(reseq, flow, now, arrival.hold.budget));
+	while (flow->owner->held_bytes > arrival.budget)
+		hurry_oldest(reseq, flow->owner, WEFT_GAP_BUDGET, now);
+	wake_by(reseq, reseq_lag_release(reseq, flow, now, arrival.budget));
 }
 
 static void expire_graces(struct reseq *reseq, struct reseq_flow *flow, __u64 now)
@@ -286,7 +297,7 @@ static void expire_graces(struct reseq *reseq, struct reseq_flow *flow, __u64 no
 		for (__u32 i = 0; i < flow->proof_count; i++)
 			flow->proofs[i] = flow->proofs[i + 1];
 		while (flow->held && weft_seq_diff(flow->held->place.seq, below) <= 0)
-			give_up_gap(reseq, flow, RESEQ_BY_PROOF);
+			give_up_gap(reseq, flow, WEFT_GAP_PROOF);
 		seek_proof(reseq, flow, now);
 	}
 	if (flow->proof_count)
@@ -300,7 +311,7 @@ static void expire_holds(struct reseq *reseq, struct reseq_switch *owner, __u64 
 	const struct reseq_frame *frame;
 
 	while ((frame = oldest_frame(owner)) && hold_deadline(frame) <= now)
-		hurry_oldest(reseq, owner, RESEQ_BY_TIMER, now);
+		hurry_oldest(reseq, owner, WEFT_GAP_TIMER, now);
 	if (frame)
 		wake_by(reseq, hold_deadline(frame));
 }
@@ -347,6 +358,7 @@ void reseq_init(struct reseq *reseq, const struct reseq_host *host)
 {
 	__builtin_memset(reseq, 0, sizeof(*reseq));
 	reseq->host = host;
+	reseq->settings = (struct reseq_settings){ WEFT_MAX_HOLD_NS, RESEQ_GRACE_NS };
 	reseq->deadline = RESEQ_NEVER;
 	reseq_link_init(&reseq->flows);
 	reseq_link_init(&reseq->proving);

@@ -20,6 +20,8 @@
 
 /* Two CPUs can swap frames on one path, so a frame proved lost may yet come. */
 #define RESEQ_GRACE_NS 5000000ULL
+#define RESEQ_MOST_GRACE_NS 20000000ULL
+#define RESEQ_LEAST_HOLD_NS 10000000ULL
 #define RESEQ_IDLE_NS 1000000000ULL
 /* Deadlines other than lags are multiples of this, which bounds how often the timer fires. */
 #define RESEQ_TICK_NS (1ULL << 20)
@@ -33,7 +35,8 @@
 struct reseq_place {
 	__u32 seq;
 	__u16 path_seq;
-	__u8 segments;
+	__u8 segments; /* in its burst */
+	__u8 count; /* in this frame */
 	__u8 epoch;
 	__u8 path;
 	__u8 paths;
@@ -49,6 +52,7 @@ struct reseq_frame {
 	__u32 length;
 	struct reseq_place place;
 	__u8 lag;
+	__u8 outcome; /* for the host to write into the frame's stamp, as it hands it back */
 };
 
 struct reseq;
@@ -59,18 +63,20 @@ struct reseq_host {
 	void *(*alloc)(struct reseq *reseq, size_t size);
 	void (*free)(struct reseq *reseq, void *memory);
 	void (*hand_back)(struct reseq *reseq, struct reseq_frame *frame);
+	/* For the answer to a flush, which does not go back. */
+	void (*consume)(struct reseq *reseq, struct reseq_frame *frame);
+	/* Sends the datapath a new frame of RESEQ_HEADER_LEN bytes. It may be lost. */
+	void (*flush)(struct reseq *reseq, const void *data);
 };
 
-enum reseq_cause {
-	RESEQ_BY_TIMER,
-	RESEQ_BY_PROOF,
-	RESEQ_BY_BUDGET,
-	RESEQ_BY_RESET, /* a new run, or reseq_release_all() */
-	__RESEQ_CAUSE_COUNT
+struct reseq_settings {
+	__u64 hold_ns; /* the receive timer: from RESEQ_LEAST_HOLD_NS to WEFT_MAX_HOLD_NS */
+	__u64 grace_ns; /* from 0 to RESEQ_MOST_GRACE_NS */
 };
 
 struct reseq_stats {
-	__u64 gaps[__RESEQ_CAUSE_COUNT]; /* given up */
+	__u64 gaps[__WEFT_GAP_COUNT]; /* given up */
+	__u64 flushes, answers;
 	__u64 late, malformed, no_memory; /* frames that went straight back */
 	__u64 held_bytes;
 	__u32 flows;
@@ -82,9 +88,10 @@ struct reseq_entry {
 	__u64 key;
 };
 
-/* The host may read `stats` and `deadline`. */
+/* Between calls the host may read `stats` and `deadline`, and change `settings`. */
 struct reseq {
 	const struct reseq_host *host;
+	struct reseq_settings settings; /* at first WEFT_MAX_HOLD_NS and RESEQ_GRACE_NS */
 	struct reseq_stats stats;
 	__u64 deadline; /* when reseq_expire() is next due, or RESEQ_NEVER; any call may move it */
 	struct reseq_link flows; /* longest idle first */
@@ -98,10 +105,11 @@ void reseq_init(struct reseq *reseq, const struct reseq_host *host);
 
 /*
  * Takes a frame of `length` bytes. `data` is its start, up to RESEQ_HEADER_LEN, and is not kept.
- * Times are in nanoseconds, and never go back.
+ * `whole` says that it is a burst that has not been cut up. Times are in nanoseconds, and never go
+ * back.
  */
 void reseq_receive(struct reseq *reseq, struct reseq_frame *frame, const void *data, __u32 length,
-		   __u64 now);
+		   bool whole, __u64 now);
 
 /* Acts on all that is due. Give the core the frames that have already arrived first. */
 void reseq_expire(struct reseq *reseq, __u64 now);

@@ -54,8 +54,20 @@ static void hand_back(struct reseq *reseq, struct reseq_frame *core)
 {
 	struct tap_frame *frame = reseq_owner(core, struct tap_frame, core);
 
+	if (frame->length >= sizeof(struct weft_hold))
+		frame->data[offsetof(struct weft_hold, outcome)] = (char)core->outcome;
 	write_tap(frame->data, frame->length);
 	free(frame);
+}
+
+static void consume(struct reseq *reseq, struct reseq_frame *core)
+{
+	free(reseq_owner(core, struct tap_frame, core));
+}
+
+static void flush(struct reseq *reseq, const void *data)
+{
+	write_tap(data, RESEQ_HEADER_LEN);
 }
 
 /* Reads until the tap is empty or the time is up. Returns false if the tap is gone. */
@@ -78,7 +90,7 @@ static bool read_tap(struct reseq *reseq, uint64_t most_ns)
 		}
 		frame->length = length;
 		memcpy(frame->data, buffer, length);
-		reseq_receive(reseq, &frame->core, buffer, length, now);
+		reseq_receive(reseq, &frame->core, buffer, length, false, now);
 	}
 	return true;
 }
@@ -97,7 +109,7 @@ static bool wait_for_work(const struct reseq *reseq, int signals)
 
 static void serve(int signals)
 {
-	static const struct reseq_host host = { allocate, release, hand_back };
+	static const struct reseq_host host = { allocate, release, hand_back, consume, flush };
 	static struct reseq reseq;
 
 	reseq_init(&reseq, &host);
