@@ -1,14 +1,16 @@
 # SPDX-License-Identifier: GPL-2.0 OR MIT
-#   make        builds the programs into build/
-#   make demo   shows a lab at work          (as root)
-#   make test   runs every test              (as root)
-#   make bench  measures, beside peers       (as root)
-#   make lint   checks format and warnings
+#   make         builds the programs into build/
+#   make module  builds weft.ko, for the running kernel or for KDIR
+#   make demo    shows a lab at work          (as root)
+#   make test    runs every test              (as root)
+#   make bench   measures, beside peers       (as root)
+#   make lint    checks format and warnings
 
 O ?= build
 CLANG ?= clang
 BPFTOOL ?= $(shell command -v bpftool || echo /usr/sbin/bpftool)
 CFLAGS ?= -O2 -g
+KDIR ?= /lib/modules/$(shell uname -r)/build
 JOBS := $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 SUBMAKE = $(MAKE) --no-print-directory $(JOBS)
 Q := $(if $(V),,@)
@@ -20,7 +22,7 @@ PACKAGE_CFLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAG
 HOST_FLAGS := -std=gnu11 -D_GNU_SOURCE -Iinclude -Iuserspace -isystem $(O)/bpf $(PACKAGE_CFLAGS) \
 	$(WARNINGS) -Wmissing-prototypes -Wstrict-prototypes
 BPF_FLAGS := -target bpf -mcpu=v3 -std=gnu11 -O2 -g -ffreestanding -Iinclude $(WARNINGS) \
-	-idirafter /usr/include/$(shell $(CC) -print-multiarch 2>/dev/null)
+	-idirafter /usr/include/$(shell $(CC) -print-multiarch 2>/dev/null) $(BPF_DEFINES)
 LIBS = -Wl,--as-needed $(shell pkg-config --libs $(PACKAGES)) $(CLP_LIBS) -lm -pthread
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 include userspace/admission/clp.mk
@@ -33,7 +35,7 @@ UNIT_SUPPORT := $(filter-out $(UNIT_SOURCES),$(wildcard selftests/unit/*.c))
 TOOLS := $(notdir $(wildcard selftests/tools/*))
 SKELETON := $(O)/bpf/datapath.skel.h
 
-.PHONY: all tests demo test bench lint format deps clean
+.PHONY: all module tests demo test bench lint format deps clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 .SECONDEXPANSION:
@@ -83,6 +85,22 @@ $(O)/unit/%: $(O)/san/selftests/unit/%.o $(O)/san/libsupport.a $(O)/san/libweft.
 
 $(O)/san/libsupport.a: $(UNIT_SUPPORT:%.c=$(O)/san/%.o)
 	$(Q)$(RM) $@ && $(AR) rcs $@ $^
+
+KERNEL_RELEASE = $(shell cut -d '"' -f 2 $(KDIR)/include/generated/utsrelease.h 2>/dev/null)
+MODULE_DIR = $(abspath $(O))/module/$(KERNEL_RELEASE)
+
+# Before 6.13 Kbuild writes beside the sources, so it gets a tree of links to them. Nothing reads
+# the module's BTF, which would need pahole.
+module:
+	$(if $(KERNEL_RELEASE),,$(error there are no kernel headers in $(KDIR); install \
+		linux-headers-$(shell uname -r), or name another kernel's with KDIR=DIRECTORY))
+	$(Q)mkdir -p $(MODULE_DIR) && find $(MODULE_DIR) -type l -delete
+	$(Q)cp -rs $(abspath Kbuild kmod include userspace) $(MODULE_DIR)
+	$(Q)$(SUBMAKE) -C $(KDIR) M=$(MODULE_DIR) CONFIG_DEBUG_INFO_BTF_MODULES= $(KBUILD_FLAGS) modules
+
+# O means something else to Kbuild.
+module: MAKEOVERRIDES := $(filter-out O=%,$(MAKEOVERRIDES))
+unexport O
 
 deps:
 	@packaging/install-deps.sh build test

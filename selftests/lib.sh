@@ -124,6 +124,11 @@ require_command() {
 	done
 }
 
+# weft.ko is loaded.
+has_module() {
+	[[ -d /sys/module/weft ]]
+}
+
 # run_cases CASE...: each is a function's name, or "FUNCTION ARGUMENT...". It must be the last
 # command of the script: an exit here would make shellcheck call every case unreachable.
 # CASES=REGEX in the environment picks some.
