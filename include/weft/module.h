@@ -13,6 +13,13 @@
 #define WEFT_MODULE_FAMILY "weft"
 #define WEFT_MODULE_VERSION 1
 
+/* The ranges of the settings. HOLD starts at its most. */
+#define WEFT_MODULE_DEFAULT_BACKLOG 16384
+#define WEFT_MODULE_MOST_BACKLOG 1048576
+#define WEFT_MODULE_LEAST_HOLD_US 10000
+#define WEFT_MODULE_MOST_HOLD_US 200000
+#define WEFT_MODULE_MOST_GRACE_US 20000
+
 enum weft_module_cmd {
 	WEFT_MODULE_CMD_UNSPEC,
 	WEFT_MODULE_CMD_GET, /* IFINDEX, or a dump; answered with every attribute */
@@ -41,6 +48,8 @@ enum weft_module_attr {
 	WEFT_MODULE_A_HELD_BYTES, /* u64: now */
 	WEFT_MODULE_A_FLOWS, /* u32: now */
 	WEFT_MODULE_A_BAD_REQUESTS, /* u64: netlink messages refused in this namespace */
+	WEFT_MODULE_A_SHARDS, /* u32: how many CPUs share the work */
+	WEFT_MODULE_A_COMPACTED, /* u64: frames copied because their buffers were far too large */
 	__WEFT_MODULE_A_COUNT
 };
 
