@@ -71,39 +71,35 @@ int weft_resume(struct __sk_buff *skb)
 	return ingress(&frame, port, note.stage);
 }
 
-/* On a switch's home CPU. */
+/* On the CPU that a frame was steered to, and on what comes from the resequencer. */
 SEC("tc")
 int weft_turn(struct __sk_buff *skb)
 {
 	struct note note = detour_end(skb);
 	struct arrival arrival;
-	struct weft_hold stamp;
 	struct frame frame;
 	struct outer outer;
+	bool handed_back;
 
-	if (!frame_init(&frame, skb, false) || note.stage == STAGE_NONE)
+	if (!KEEPS_ORDER || !frame_init(&frame, skb, false))
 		return TC_ACT_SHOT;
-	if (link_parse(&frame, &outer) != LINK_TAGGED)
+	handed_back = skb->ifindex == frame.settings->resequencer;
+	if (handed_back)
+		note.stage = STAGE_NONE;
+	else if (note.stage == STAGE_NONE)
+		return TC_ACT_SHOT;
+	if (link_parse(&frame, &outer) != LINK_TAGGED) {
+		if (handed_back && is_flush_order(&frame, &outer))
+			return flush_ask(&frame, &outer);
 		return frame_drop(&frame, NULL, WEFT_DROP_MALFORMED);
+	}
 	if (!arrival_init(&arrival, &frame, &outer.header))
 		return frame_drop(&frame, NULL, WEFT_DROP_MISROUTED);
-	__builtin_memcpy(&stamp, &outer.eth, sizeof(stamp));
-	return egress_in_turn(&frame, &arrival, note.stage == STAGE_RESEQUENCED ? &stamp : NULL);
-}
-
-/* What the resequencer hands back. */
-SEC("tc")
-int weft_return(struct __sk_buff *skb)
-{
-	struct frame frame;
-	__be32 vni;
-
-	if (!frame_init(&frame, skb, false))
-		return TC_ACT_SHOT;
-	if (frame_load(&frame, ETH_HLEN + offsetof(struct weft_header, geneve.vni), &vni,
-		       sizeof(vni)))
-		return frame_drop(&frame, NULL, WEFT_DROP_MALFORMED);
-	return steer(&frame, STAGE_RESEQUENCED, bpf_ntohl(vni) >> 8);
+	if (note.stage == STAGE_ANSWER)
+		return flush_answer(&frame, &outer, &arrival);
+	if (handed_back && !may_return_here(arrival.receiver))
+		return steer(&frame, &arrival, STAGE_RESEQUENCED);
+	return egress_at_home(&frame, &arrival, &outer, &note);
 }
 
 SEC("tc")

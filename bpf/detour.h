@@ -18,6 +18,7 @@ enum stage {
 	STAGE_RESEQUENCED, /* the same, on its way back from the resequencer */
 	STAGE_SEND, /* only from XDP: is ready for an interface that XDP cannot send to */
 	STAGE_COPY, /* is one copy of a flood */
+	STAGE_ANSWER, /* is a flush, and moves to the CPU that its path is sent from */
 };
 
 #define STAGE_SHIFT 28
@@ -28,7 +29,7 @@ _Static_assert(2 * WEFT_MAX_QUEUE < POSITION_MASK / 2, "a full queue does not lo
 struct note {
 	__u32 stage;
 	__u32 meter;
-	__u32 position; /* in the meter's struct weft_progress */
+	__u32 position; /* in a struct weft_progress of the meter or the flow */
 	__u32 target; /* the hash that picks a CPU, or for STAGE_SEND the interface */
 };
 
@@ -65,11 +66,6 @@ static __always_inline void progress_leave(struct weft_progress *progress, __u32
 static __always_inline __u32 hash_for_cpu(const struct frame *frame, __u32 cpu)
 {
 	return ((2ULL * cpu + 1) << 31) / frame->settings->cpus;
-}
-
-static __always_inline __u32 hash_for_switch(__u32 vni)
-{
-	return vni * 0x9e3779b1U;
 }
 
 /*

@@ -9,63 +9,7 @@
 #define BPF_EGRESS_H
 
 #include "flood.h"
-
-/* When every frame has been late for so long, the sender has started its count again. */
-#define RESTART_NS (5 * WEFT_MAX_HOLD_NS / 2)
-/* How far two CPUs can swap the frames of one path. */
-#define SWAP_WINDOW 1024
-
-struct arrival {
-	const struct weft_tag *tag;
-	struct weft_key source, port;
-	const struct weft_exit *exit; /* NULL for a flood, or if the port is gone */
-	struct weft_receiver *receiver;
-	__u32 seq;
-};
-
-static __always_inline bool arrival_init(struct arrival *arrival, const struct frame *frame,
-					 const struct weft_header *header)
-{
-	__u32 vni = bpf_ntohl(header->geneve.vni) >> 8;
-	struct weft_flow *flow;
-
-	arrival->tag = &header->tag;
-	arrival->source = (struct weft_key){ vni, WEFT_KIND_NODE, bpf_ntohs(header->tag.src) };
-	arrival->port =
-		(struct weft_key){ vni, WEFT_KIND_PORT_OUT, bpf_ntohs(header->tag.out_port) };
-	arrival->seq = bpf_ntohl(header->tag.seq);
-	flow = bpf_map_lookup_elem(&flows, &arrival->source);
-	if (!flow || bpf_ntohs(header->tag.dst) != frame->settings->node)
-		return false;
-	arrival->receiver = &flow->receiver;
-	arrival->exit = bpf_map_lookup_elem(&exits, &arrival->port);
-	return true;
-}
-
-static __always_inline bool is_ahead(__u32 seq, const struct weft_receiver *receiver)
-{
-	return weft_seq_diff(seq, receiver->turn.seq) > 0;
-}
-
-static __always_inline void pass_turn(const struct frame *frame, const struct arrival *arrival)
-{
-	struct weft_receiver *receiver = arrival->receiver;
-
-	weft_turn_pass(&receiver->turn, arrival->seq, frame->segments, arrival->tag->segments);
-	receiver->delivered_at = frame->now;
-	/* Left behind, these would look ahead again once the sequence wraps. */
-	if (!is_ahead(receiver->held, receiver))
-		receiver->held = receiver->turn.seq;
-	if (weft_seq_diff(READ_ONCE(receiver->steered), receiver->turn.seq) < -SWAP_WINDOW)
-		receiver->steered = receiver->turn.seq;
-}
-
-static __always_inline void restart(struct weft_receiver *receiver, __u32 seq)
-{
-	receiver->turn = (struct weft_turn){ seq, 0 };
-	receiver->steered = receiver->held = seq;
-	receiver->run++;
-}
+#include "turn.h"
 
 static __always_inline int deliver(struct frame *frame, const struct arrival *arrival)
 {
@@ -76,92 +20,135 @@ static __always_inline int deliver(struct frame *frame, const struct arrival *ar
 	return port_send(frame, &arrival->port, arrival->exit);
 }
 
-static __always_inline int steer(struct frame *frame, enum stage stage, __u32 vni)
+static __always_inline int drop_late(const struct frame *frame, const struct arrival *arrival)
 {
-	const struct note note = { .stage = stage, .target = hash_for_switch(vni) };
+	return frame_drop(frame, arrival->exit ? &arrival->port : NULL, WEFT_DROP_LATE);
+}
+
+/* To the home CPU. */
+static __always_inline int steer(struct frame *frame, const struct arrival *arrival,
+				 enum stage stage)
+{
+	struct weft_receiver *receiver = arrival->receiver;
+	const struct note note = {
+		.stage = stage,
+		.position = progress_enter(
+			stage == STAGE_TURN ? &receiver->steering : &receiver->returning, 1),
+		.target = weft_switch_hash(arrival->source.vni),
+	};
 
 	return detour(frame, &note);
+}
+
+/* The module is a shorter way home for XDP than its TC twin, so it takes frames in turn too. */
+static __always_inline bool goes_through_module(const struct arrival *arrival)
+{
+	const struct weft_receiver *receiver = arrival->receiver;
+
+	return arrival->run == READ_ONCE(receiver->sender_run) &&
+	       lead_of(arrival->seq, receiver) >= 0 && !progress_pending(&receiver->steering);
 }
 
 /* Straight from a link. */
 static __always_inline int egress(struct frame *frame, const struct arrival *arrival)
 {
+	bool ordered = arrival->tag->flags & WEFT_TAG_ORDERED;
+	bool for_module = frame->is_xdp && ordered && frame->settings->in_kernel;
 	struct weft_receiver *receiver = arrival->receiver;
-	__s32 lead = weft_seq_diff(arrival->seq, receiver->turn.seq);
 
-	if (frame->is_xdp && arrival->exit && !(arrival->exit->flags & WEFT_EXIT_XDP))
+	if (frame->is_xdp && !for_module && arrival->exit &&
+	    !(arrival->exit->flags & WEFT_EXIT_XDP))
 		return frame_pass(frame);
-	if (arrival->tag->flags & WEFT_TAG_ORDERED ||
-	    is_ahead(READ_ONCE(receiver->steered), receiver) || (frame->is_xdp && !arrival->exit)) {
-		if (weft_seq_diff(arrival->seq, READ_ONCE(receiver->steered)) >= 0)
-			receiver->steered = arrival->seq + 1;
-		return steer(frame, STAGE_TURN, arrival->port.vni);
+	if (!KEEPS_ORDER)
+		return deliver(frame, arrival);
+	if (arrival->option == WEFT_OPTION_TAG)
+		arrival_count(frame, arrival);
+	if (for_module && goes_through_module(arrival)) {
+		const struct weft_route *route = bpf_map_lookup_elem(&routes, &arrival->source);
+
+		return hold(frame, arrival, route, lag_of(frame, arrival, route));
 	}
-	if (lead < -SWAP_WINDOW)
-		restart(receiver, arrival->seq);
-	if (lead >= 0 || lead < -SWAP_WINDOW)
-		pass_turn(frame, arrival);
+	if (ordered || arrival->option != WEFT_OPTION_TAG || (frame->is_xdp && !arrival->exit) ||
+	    progress_pending(&receiver->steering) || has_frames_held(receiver))
+		return steer(frame, arrival, STAGE_TURN);
+	if (turn_is_missed(frame, arrival))
+		return drop_late(frame, arrival);
+	if (lead_of(arrival->seq, receiver) >= 0)
+		turn_pass(frame, arrival);
 	return deliver(frame, arrival);
 }
 
-static __always_inline __u8 lag_of(const struct frame *frame, const struct arrival *arrival,
-				   const struct weft_route *route)
+/* Whether a frame from the resequencer is at home already, with none before it on the way. */
+static __always_inline bool may_return_here(const struct weft_receiver *receiver)
 {
-	__u8 lag = route ? route->lags[arrival->tag->paths % WEFT_MAX_PATHS] : 0;
-	__u32 at = outer_length(arrival->tag->labels);
-
-	if (!lag)
-		return 0;
-	frame_skip_tags(frame, &at);
-	return frame_skip_ip(frame, &at) == IPPROTO_TCP ? lag : 0;
+	return receiver->home == bpf_get_smp_processor_id() + 1 &&
+	       !progress_pending(&receiver->returning);
 }
 
-static __always_inline int hold(struct frame *frame, const struct arrival *arrival,
-				const struct weft_route *route, __u8 lag)
-{
-	struct weft_receiver *receiver = arrival->receiver;
-	const struct weft_hold stamp = {
-		.seq = receiver->turn.seq,
-		.segments = receiver->turn.segments,
-		.lag = lag,
-		.run = receiver->run,
-		.budget = route ? route->budget : 0,
-	};
+enum verdict {
+	VERDICT_DELIVER,
+	VERDICT_HOLD,
+	VERDICT_LATE,
+};
 
-	if (frame_store(frame, 0, &stamp, sizeof(stamp)))
-		return frame_drop(frame, NULL, WEFT_DROP_NO_MEMORY);
-	if (weft_seq_diff(arrival->seq, receiver->held) >= 0)
-		receiver->held = arrival->seq + 1;
-	receiver->held_frames += frame->segments;
-	return bpf_redirect(frame->settings->resequencer, 0);
+static __always_inline enum verdict judge_steered(const struct frame *frame,
+						  const struct arrival *arrival, __u8 lag)
+{
+	const struct weft_receiver *receiver = arrival->receiver;
+	__s32 lead;
+
+	if (arrival->option != WEFT_OPTION_TAG)
+		return arrival->run == receiver->sender_run ? VERDICT_HOLD : VERDICT_LATE;
+	if (turn_is_missed(frame, arrival))
+		return VERDICT_LATE;
+	lead = lead_of(arrival->seq, receiver);
+	if (lead > 0 || (!lead && (lag || has_frames_held(receiver))))
+		return VERDICT_HOLD;
+	return VERDICT_DELIVER;
 }
 
-/* On the home CPU. `stamp` is set for a frame that is back from the resequencer. */
-static __always_inline int egress_in_turn(struct frame *frame, const struct arrival *arrival,
-					  const struct weft_hold *stamp)
+static __always_inline enum verdict
+judge_returned(const struct frame *frame, const struct arrival *arrival, const struct outer *outer)
 {
-	const struct weft_key *account = arrival->exit ? &arrival->port : NULL;
-	struct weft_receiver *receiver = arrival->receiver;
-	bool late = weft_seq_diff(arrival->seq, receiver->turn.seq) < 0;
+	struct weft_hold stamp;
 
-	if (stamp) {
-		if (late || stamp->run != (__u16)receiver->run)
-			return frame_drop(frame, account, WEFT_DROP_LATE);
-	} else if (late && frame->now > receiver->delivered_at + RESTART_NS) {
-		restart(receiver, arrival->seq);
-		late = false;
-	} else if (late) {
-		if (arrival->tag->flags & WEFT_TAG_ORDERED)
-			return frame_drop(frame, account, WEFT_DROP_LATE);
-	} else {
+	__builtin_memcpy(&stamp, &outer->eth, sizeof(stamp));
+	count_outcome(frame, arrival, stamp.outcome);
+	if (arrival->option != WEFT_OPTION_TAG || stamp.run != arrival->receiver->run ||
+	    lead_of(arrival->seq, arrival->receiver) < 0)
+		return VERDICT_LATE;
+	return VERDICT_DELIVER;
+}
+
+/* A frame that the resequencer has handed back on this very CPU has no note. */
+static __always_inline int egress_at_home(struct frame *frame, const struct arrival *arrival,
+					  const struct outer *outer, const struct note *note)
+{
+	struct weft_receiver *receiver = arrival->receiver;
+	enum verdict verdict;
+
+	if (note->stage != STAGE_NONE)
+		receiver->home = bpf_get_smp_processor_id() + 1;
+	if (note->stage == STAGE_TURN) {
 		const struct weft_route *route = bpf_map_lookup_elem(&routes, &arrival->source);
 		__u8 lag = lag_of(frame, arrival, route);
+		int action = 0;
 
-		if (lag || is_ahead(arrival->seq, receiver) || is_ahead(receiver->held, receiver))
-			return hold(frame, arrival, route, lag);
+		verdict = judge_steered(frame, arrival, lag);
+		if (verdict == VERDICT_HOLD)
+			action = hold(frame, arrival, route, lag);
+		progress_leave(&receiver->steering, note->position);
+		if (verdict == VERDICT_HOLD)
+			return action;
+	} else {
+		if (note->stage == STAGE_RESEQUENCED)
+			progress_leave(&receiver->returning, note->position);
+		verdict = judge_returned(frame, arrival, outer);
 	}
-	if (!late)
-		pass_turn(frame, arrival);
+	if (verdict == VERDICT_LATE)
+		return drop_late(frame, arrival);
+	if (lead_of(arrival->seq, receiver) >= 0)
+		turn_pass(frame, arrival);
 	return deliver(frame, arrival);
 }
 

@@ -137,6 +137,13 @@ static __always_inline bool frame_measure(struct frame *frame, __u32 start)
 	return true;
 }
 
+/* A control frame takes its time on a link, but is in no count of tenants' frames. */
+static __always_inline void frame_measure_control(struct frame *frame)
+{
+	frame->bytes = frame_length(frame) + WEFT_LINE_OVERHEAD;
+	frame->segments = 0;
+}
+
 /* Two VLAN tags do not count against an MTU. */
 static __always_inline bool frame_fits(const struct frame *frame, __u32 mtu)
 {

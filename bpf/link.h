@@ -3,7 +3,7 @@
 #ifndef BPF_LINK_H
 #define BPF_LINK_H
 
-#include "egress.h"
+#include "flush.h"
 
 #define IP_FRAGMENT_MASK 0x3fff
 #define UDP_END (ETH_HLEN + offsetof(struct weft_header, geneve))
@@ -12,7 +12,7 @@ enum link_frame {
 	LINK_FOREIGN,
 	LINK_MALFORMED,
 	LINK_HELLO,
-	LINK_TAGGED,
+	LINK_TAGGED, /* a tenant's frame, a flush or its answer */
 };
 
 /* The host may have Geneve tunnels of its own on the interface. */
@@ -41,20 +41,38 @@ static __always_inline bool is_sound(const struct weft_header *header, __u16 len
 
 static __always_inline bool is_sound_hello(const struct weft_header *header)
 {
-	return header->geneve.option_type == WEFT_OPTION_HELLO &&
+	return header->geneve.flags & WEFT_GENEVE_CONTROL &&
 	       header->geneve.body_words == sizeof(header->hello) / 4;
 }
 
-static __always_inline bool is_sound_tag(const struct frame *frame,
-					 const struct weft_header *header)
+static __always_inline bool is_sound_tag(const struct weft_header *header)
 {
 	const struct weft_tag *tag = &header->tag;
 
-	return header->geneve.option_type == WEFT_OPTION_TAG && tag->labels < WEFT_MAX_HOPS &&
+	return tag->labels < WEFT_MAX_HOPS &&
 	       header->geneve.body_words ==
 		       sizeof(*tag) / 4 + WEFT_ROUTE_WORDS((__u32)tag->labels) &&
-	       frame->longest >= outer_length(tag->labels) + ETH_HLEN && tag->hop <= tag->labels &&
-	       tag->segments >= frame->segments && (tag->paths & 0xf) <= tag->paths >> 4;
+	       tag->hop <= tag->labels && (tag->paths & 0xf) <= tag->paths >> 4 && tag->run;
+}
+
+static __always_inline bool measure_flush(struct frame *frame, const struct weft_header *header)
+{
+	if ((header->geneve.option_type != WEFT_OPTION_FLUSH &&
+	     header->geneve.option_type != WEFT_OPTION_FLUSHED) ||
+	    frame_length(frame) != outer_length(header->tag.labels))
+		return false;
+	frame_measure_control(frame);
+	return true;
+}
+
+static __always_inline bool measure_tagged(struct frame *frame, const struct weft_header *header)
+{
+	__u32 room = outer_length(header->tag.labels);
+
+	if (header->geneve.flags & WEFT_GENEVE_CONTROL)
+		return measure_flush(frame, header);
+	return header->geneve.option_type == WEFT_OPTION_TAG && frame_measure(frame, room) &&
+	       frame->longest >= room + ETH_HLEN && header->tag.segments >= frame->segments;
 }
 
 /* Reads the header, and measures a tagged frame. */
@@ -74,11 +92,9 @@ static __always_inline enum link_frame link_parse(struct frame *frame, struct ou
 		return LINK_FOREIGN;
 	if (!is_sound(header, frame_length(frame) - ETH_HLEN))
 		return LINK_MALFORMED;
-	if (header->geneve.flags & WEFT_GENEVE_CONTROL)
+	if (header->geneve.option_type == WEFT_OPTION_HELLO)
 		return is_sound_hello(header) ? LINK_HELLO : LINK_MALFORMED;
-	if (!frame_measure(frame, outer_length(header->tag.labels)) || !is_sound_tag(frame, header))
-		return LINK_MALFORMED;
-	return LINK_TAGGED;
+	return is_sound_tag(header) && measure_tagged(frame, header) ? LINK_TAGGED : LINK_MALFORMED;
 }
 
 static __always_inline int link_drop_leaving(const struct frame *frame, __u16 label,
@@ -124,9 +140,10 @@ static __always_inline int transit(struct frame *frame, struct outer *outer)
 		return link_drop(frame, WEFT_DROP_NO_RESERVATION);
 	if (!exit->ifindex)
 		return link_drop_leaving(frame, key.id, WEFT_DROP_NO_LINK);
-	if (!meter_admit(frame, &exit->rate, frame->bytes + frame->segments * WEFT_LINE_OVERHEAD,
-			 &note))
+	if (!link_admit(frame, exit, outer->header.geneve.option_type, &note))
 		return link_drop_leaving(frame, key.id, WEFT_DROP_LINK_RATE);
+	if (note.stage == STAGE_WAIT && meter_next_cpu(frame, &note) != bpf_get_smp_processor_id())
+		outer->header.tag.flags |= WEFT_TAG_MOVED;
 	__builtin_memcpy(&outer->eth, exit->macs, sizeof(exit->macs));
 	if (frame_store(frame, 0, &outer->eth, OUTER_LEN))
 		return link_drop_leaving(frame, key.id, WEFT_DROP_NO_MEMORY);
@@ -153,6 +170,8 @@ static __always_inline int link_receive(struct frame *frame)
 		return transit(frame, &outer);
 	if (!arrival_init(&arrival, frame, &outer.header))
 		return link_drop(frame, WEFT_DROP_MISROUTED);
+	if (arrival.option == WEFT_OPTION_FLUSH)
+		return flush_receive(frame, &arrival);
 	return egress(frame, &arrival);
 }
 

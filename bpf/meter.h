@@ -6,12 +6,19 @@
 #ifndef BPF_METER_H
 #define BPF_METER_H
 
+#include <linux/pkt_sched.h>
+
 #include "detour.h"
 
 /* How long a frame that has left the queue may still be on its way on that CPU. */
 #define METER_SETTLE_NS 1000000
 /* A queue that looks full after so long without work has lost its frames. */
 #define METER_STUCK_TICKS (100000000LL << WEFT_TICK_SHIFT)
+
+/* Urgent frames may add 1/512 to a meter's rate, out of what links keep for control traffic. */
+#define URGENT_SHARE_SHIFT 9
+#define URGENT_BURST 8ULL /* frames */
+#define MICROSECOND_SHIFT 10 /* near enough */
 
 static __always_inline __s64 debt_at(const struct frame *frame, __u64 due)
 {
@@ -45,8 +52,10 @@ static __always_inline bool meter_admit(struct frame *frame, const struct weft_r
 	else if (debt > (__s64)rate->most_debt)
 		__sync_val_compare_and_swap(&meter->due, due, due - debt + rate->most_debt);
 	__sync_fetch_and_add(&meter->due, bytes * rate->cost >> WEFT_COST_SHIFT);
-	__sync_fetch_and_add(&meter->bytes, bytes);
-	__sync_fetch_and_add(&meter->packets, frame->segments);
+	if (frame->segments) {
+		__sync_fetch_and_add(&meter->bytes, bytes);
+		__sync_fetch_and_add(&meter->packets, frame->segments);
+	}
 
 	/* Order holds only on one CPU, so a queue gives its frames back where they were running. */
 	cpu = bpf_get_smp_processor_id();
@@ -62,6 +71,36 @@ static __always_inline bool meter_admit(struct frame *frame, const struct weft_r
 					bytes > WEFT_LEAST_CHARGE ? bytes : WEFT_LEAST_CHARGE);
 	note->target = hash_for_cpu(frame, meter->cpu);
 	return true;
+}
+
+/* Lets a control frame jump the queue. If it returns false, the frame is metered as any other. */
+static __always_inline bool meter_admit_urgent(struct frame *frame, const struct weft_rate *rate)
+{
+	__u64 cost = frame->bytes * rate->cost >>
+		     (WEFT_COST_SHIFT + WEFT_TICK_SHIFT + MICROSECOND_SHIFT - URGENT_SHARE_SHIFT);
+	struct weft_meter *meter = meter_at(rate->meter);
+	__u32 now = frame->now >> MICROSECOND_SHIFT, debt;
+
+	if (!meter)
+		return false;
+	debt = READ_ONCE(meter->urgent_due) - now;
+	/* More than it can have run up: the time has passed. */
+	if (debt > 2 * URGENT_BURST * cost)
+		debt = 0;
+	if (debt > (URGENT_BURST - 1) * cost)
+		return false;
+	meter->urgent_due = now + debt + cost;
+	if (!frame->is_xdp)
+		frame->skb->priority = TC_PRIO_CONTROL;
+	return true;
+}
+
+/* The CPU on which an admitted frame goes on. */
+static __always_inline __u32 meter_next_cpu(const struct frame *frame, const struct note *note)
+{
+	if (note->stage != STAGE_WAIT)
+		return bpf_get_smp_processor_id();
+	return (__u64)note->target * frame->settings->cpus >> 32;
 }
 
 static __always_inline void meter_leave(struct frame *frame, struct weft_meter *meter,

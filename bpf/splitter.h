@@ -5,11 +5,17 @@
 
 #include "meter.h"
 
+/* A benchmark builds the datapath without, to learn what a single path pays for it. */
+#ifndef KEEPS_ORDER
+#define KEEPS_ORDER 1
+#endif
+
 static __noinline void start_epoch(struct weft_flow *flow, __u32 epoch)
 {
 	bpf_spin_lock(&flow->lock);
 	if (weft_seq_diff(epoch, flow->epoch) > 0) {
 		flow->epoch = epoch;
+		flow->epoch_from = flow->seq;
 		__builtin_memset(flow->paths, 0, sizeof(flow->paths));
 	}
 	bpf_spin_unlock(&flow->lock);
@@ -45,19 +51,49 @@ __noinline __u32 choose_path(__u32 vni, __u32 node, __u32 bytes)
 	return best;
 }
 
+/* `cpu` is the one on which the frame goes on. */
 static __always_inline void number(const struct frame *frame, struct weft_flow *flow, __u32 index,
-				   struct weft_tag *tag)
+				   __u32 cpu, struct weft_tag *tag)
 {
-	struct weft_path_state *path = &flow->paths[index];
+	struct weft_path_out *path = &flow->paths[index];
 
 	bpf_spin_lock(&flow->lock);
-	tag->seq = flow->seq++;
-	tag->path_seq = path->seq++;
 	path->bytes += frame->bytes;
 	path->packets += frame->segments;
+	if (KEEPS_ORDER) {
+		if (frame->now > path->marked_at + WEFT_SETTLE_NS) {
+			path->settled_seq = path->marked_seq;
+			path->marked_seq = path->seq;
+			path->marked_at = frame->now;
+		}
+		if (path->cpu && path->cpu != cpu + 1)
+			tag->flags |= WEFT_TAG_MOVED;
+		path->cpu = cpu + 1;
+		tag->seq = flow->seq++;
+		tag->path_seq = path->seq++;
+	}
 	bpf_spin_unlock(&flow->lock);
 	tag->seq = bpf_htonl(tag->seq);
 	tag->path_seq = bpf_htons(tag->path_seq);
+	if (tag->flags & WEFT_TAG_ORDERED)
+		tag->time = bpf_htons(bpf_ktime_get_ns() >> WEFT_TIME_SHIFT);
+}
+
+/* Fills in what is the same for all that takes path `index` to `node`. */
+static __always_inline void tag_for_path(struct weft_tag *tag, const struct frame *frame,
+					 __u16 node, const struct weft_route *route,
+					 const struct weft_flow *flow, __u64 index)
+{
+	*tag = (struct weft_tag){
+		.src = bpf_htons(frame->settings->node),
+		.dst = bpf_htons(node),
+		.segments = frame->segments,
+		.epoch = route->epoch,
+		.paths = (route->path_count - 1) << 4 | index,
+		.flags = route->flags,
+		.labels = route->paths[index].labels,
+		.run = bpf_htons(flow->run),
+	};
 }
 
 /* Whatever can drop the frame comes before its number, so that it leaves no gap. */
@@ -96,19 +132,11 @@ static __always_inline int split(struct frame *frame, const struct weft_key *fro
 		return frame_drop(frame, from, WEFT_DROP_NO_MEMORY);
 
 	__builtin_memcpy(&outer.eth, exit->macs, sizeof(exit->macs));
-	outer.header.tag = (struct weft_tag){
-		.src = bpf_htons(frame->settings->node),
-		.dst = bpf_htons(node),
-		.in_port = bpf_htons(from->id),
-		.out_port = bpf_htons(port),
-		.segments = frame->segments,
-		.epoch = route->epoch,
-		.paths = (route->path_count - 1) << 4 | index,
-		.flags = route->flags,
-		.labels = path->labels,
-	};
-	number(frame, flow, index, &outer.header.tag);
-	if (tag_write(frame, &outer, from->vni, path))
+	tag_for_path(&outer.header.tag, frame, node, route, flow, index);
+	outer.header.tag.in_port = bpf_htons(from->id);
+	outer.header.tag.out_port = bpf_htons(port);
+	number(frame, flow, index, meter_next_cpu(frame, &note), &outer.header.tag);
+	if (tag_write(frame, &outer, from->vni, WEFT_OPTION_TAG, path))
 		return frame_drop(frame, from, WEFT_DROP_NO_MEMORY);
 	return exit_send(frame, exit, &note);
 }

@@ -9,6 +9,7 @@
 
 #define IP_DONT_FRAGMENT 0x4000
 #define OUTER_TTL 64
+#define TOS_NETWORK_CONTROL 0xc0
 #define OUTER_LEN (ETH_HLEN + sizeof(struct weft_header))
 /* The kernel leaves no less after taking a header off. */
 #define SHORTEST_INNER (ETH_HLEN + sizeof(struct iphdr))
@@ -90,7 +91,7 @@ static __always_inline long tag_make_room(struct frame *frame, __u32 room, bool 
 
 /* Fills in all around the tag, and writes it and the route into the room made for them. */
 static __always_inline long tag_write(struct frame *frame, struct outer *outer, __u32 vni,
-				      const struct weft_path *path)
+				      __u8 option, const struct weft_path *path)
 {
 	struct weft_header *header = &outer->header;
 	__u32 words = WEFT_ROUTE_WORDS((__u32)path->labels);
@@ -101,6 +102,7 @@ static __always_inline long tag_write(struct frame *frame, struct outer *outer, 
 	header->ip = (struct iphdr){
 		.version = 4,
 		.ihl = sizeof(header->ip) / 4,
+		.tos = option == WEFT_OPTION_FLUSH ? TOS_NETWORK_CONTROL : 0,
 		.tot_len = bpf_htons(length),
 		.frag_off = bpf_htons(IP_DONT_FRAGMENT),
 		.ttl = OUTER_TTL,
@@ -117,11 +119,12 @@ static __always_inline long tag_write(struct frame *frame, struct outer *outer, 
 	};
 	header->geneve = (struct weft_geneve){
 		.option_words = 1 + sizeof(header->tag) / 4 + words,
-		.flags = WEFT_GENEVE_CRITICAL,
+		.flags = WEFT_GENEVE_CRITICAL |
+			 (option == WEFT_OPTION_TAG ? 0 : WEFT_GENEVE_CONTROL),
 		.protocol = bpf_htons(ETH_P_TEB),
 		.vni = bpf_htonl(vni << 8),
 		.option_class = bpf_htons(WEFT_OPTION_CLASS),
-		.option_type = WEFT_OPTION_TAG,
+		.option_type = option,
 		.body_words = sizeof(header->tag) / 4 + words,
 	};
 	if (frame_store(frame, 0, &outer->eth, OUTER_LEN))

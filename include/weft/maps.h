@@ -17,6 +17,7 @@ struct weft_settings {
 	__u32 cpus;
 	/* The interfaces of the detours. */
 	__u32 wait, steer, cut, copy, resequencer;
+	__u32 in_kernel; /* the resequencer is the module's, which XDP can send to */
 };
 
 enum weft_kind {
@@ -62,7 +63,7 @@ struct weft_meter {
 	__u64 left_at; /* when a frame last came out of its queue */
 	struct weft_progress queue, cut;
 	__u32 cpu; /* on which frames come out of its queue */
-	__u32 unused;
+	__u32 urgent_due; /* as `due`, for frames that jump the queue; in microseconds */
 };
 
 /* A link would lose what is left to offloads: cut every burst, and finish every checksum. */
@@ -108,7 +109,8 @@ struct weft_path {
 /* The paths of a switch from this node to another. */
 struct weft_route {
 	__u32 epoch; /* goes up when the paths or their shares change */
-	__u32 budget; /* for struct weft_hold */
+	__u16 budget; /* for struct weft_hold */
+	__u16 fastest; /* of its paths */
 	__u32 longest_burst; /* for the addresses on that node */
 	__u16 next_node; /* in a flood; 0 after the last */
 	__u8 path_count;
@@ -117,29 +119,86 @@ struct weft_route {
 	struct weft_path paths[WEFT_MAX_PATHS];
 };
 
-struct weft_path_state {
+/* A frame that was sent so long ago has arrived, or is lost. */
+#define WEFT_SETTLE_NS 500000000ULL
+
+/* One of the paths to the other node, in this epoch. */
+struct weft_path_out {
 	__s64 credit; /* bytes that the path is owed, times WEFT_SHARE_WHOLE */
 	__u64 bytes, packets;
 	__u64 seq;
+	/* `seq` as it was at `marked_at`, and at least WEFT_SETTLE_NS before that. */
+	__u64 marked_at, marked_seq, settled_seq;
+	__u32 cpu; /* from which its last frame went on, plus one */
+	__u32 unused;
+};
+
+/* A burst that was cut on its way arrives in parts. */
+#define WEFT_PART_SHIFT 20
+#define WEFT_DELAY_SHIFT 8
+/* Recent loss is of the last so many bursts, or up to twice as many. */
+#define WEFT_LOSS_WINDOW 4096
+
+/* The sender's run and epoch, as its tags have them. Never 0. */
+#define WEFT_GENERATION(run, epoch) ((__u32)(run) << 8 | (__u8)(epoch))
+
+struct weft_loss_mark {
+	__u32 expected, arrived; /* in whole bursts */
+};
+
+/* One of the paths from the other node. All of it counts from the start of its generation. */
+struct weft_path_in {
+	__u32 generation;
+	__u32 delay; /* smoothed: our clock less the tags' time, shifted by WEFT_DELAY_SHIFT */
+	__u64 expected; /* one past the newest path_seq, widened */
+	__u64 arrived; /* bursts, shifted by WEFT_PART_SHIFT */
+	struct weft_loss_mark marks[2]; /* the older first */
+	__u64 held;
+	__u32 flushes;
+	__u16 first; /* the first path_seq that came */
+	__u16 has_delay;
+	__u64 arrived_at;
+	__u64 swaps_until; /* it has delivered frames out of their order not long ago */
+};
+
+static inline __u64 weft_whole_bursts(__u64 parts)
+{
+	return (parts + (1 << (WEFT_PART_SHIFT - 1))) >> WEFT_PART_SHIFT;
+}
+
+/* Of a delay, only the 16 bits of a tag's time and the fraction below them count. */
+static inline __s32 weft_delay_diff(__u32 a, __u32 b)
+{
+	return (__s32)((a - b) << (16 - WEFT_DELAY_SHIFT)) >> (16 - WEFT_DELAY_SHIFT);
+}
+
+struct weft_receiver {
+	struct weft_turn turn;
+	__u32 held; /* one past the newest burst that was sent to the resequencer */
+	__u16 run; /* for struct weft_hold */
+	__u16 home; /* the CPU that checks turns, plus one */
+	__u64 delivered_at;
+	__u16 sender_run, old_sender_run; /* 0 for none */
+	__u32 epoch; /* of the last frame that was delivered */
+	/* To the home CPU: from links, and back from the resequencer. */
+	struct weft_progress steering, returning;
+	__u32 generation, generation_seq; /* the newest, and a burst of it */
+	__u32 joined; /* the generation that was under way before this node listened, or 0 */
+	__u32 unused;
+	__u64 held_frames;
+	__u64 gaps[__WEFT_GAP_COUNT];
+	struct weft_path_in paths[WEFT_MAX_PATHS];
 };
 
 /* The traffic of a switch between this node and another. Has the same key as the route. */
 struct weft_flow {
-	struct weft_receiver {
-		struct weft_turn turn;
-		/* One past the newest burst that was sent to the home CPU, and to the resequencer.
-		 */
-		__u32 steered, held;
-		__u64 delivered_at;
-		__u64 held_frames;
-		__u32 run;
-		__u32 unused[7]; /* the two directions run on different CPUs */
-	} receiver;
+	struct weft_receiver receiver;
 	struct bpf_spin_lock lock; /* for what follows */
 	__u32 seq;
-	__u32 epoch; /* to which `paths` belong */
+	__u32 epoch, epoch_from; /* to which `paths` belong, and its first seq */
+	__u32 run;
 	__u32 unused;
-	struct weft_path_state paths[WEFT_MAX_PATHS];
+	struct weft_path_out paths[WEFT_MAX_PATHS];
 };
 
 struct weft_address_key {

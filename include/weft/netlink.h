@@ -88,7 +88,14 @@ enum weft_attr {
 	WEFT_A_OUT_BYTES, /* u64 */
 	WEFT_A_OUT_PACKETS, /* u64 */
 	WEFT_A_DROPS, /* nest of u64, each with an enum weft_drop as its type */
-	WEFT_A_HELD, /* u64: frames that went through a node's resequencer */
+	WEFT_A_HELD, /* u64: frames that had to wait in a resequencer */
+	WEFT_A_REASON, /* string: why a node's resequencer is where it is */
+	WEFT_A_GAPS, /* nest of u64, each with an enum weft_gap as its type */
+	WEFT_A_BAD_REQUESTS, /* u64: malformed netlink messages, to weftd or to the module */
+	WEFT_A_LOST, /* u64: frames that a path has lost; a TCP burst counts as one */
+	WEFT_A_LOSS, /* u32: the part of its recent ones, of WEFT_SHARE_WHOLE */
+	WEFT_A_DELAY_DIFF_US, /* u32: by how much a path is slower than the fastest beside it */
+	WEFT_A_FLUSHES, /* u64 */
 	__WEFT_A_COUNT
 };
 

@@ -44,7 +44,7 @@ struct weft_geneve {
 #define WEFT_PORT_FLOOD 0xffff
 /* Every flow wraps early, so that a fault there cannot hide for long. */
 #define WEFT_FIRST_SEQ 0xfffffe0cU
-#define WEFT_TIME_SHIFT 14 /* a tag's time is in units of 16 us */
+#define WEFT_TIME_SHIFT 14 /* times on the wire are in units of 16 us */
 
 /* The option on a tenant's frame. The route follows it. */
 struct weft_tag {
@@ -70,8 +70,6 @@ struct weft_tag {
 	__be16 time; /* src's clock, on a frame that is ordered */
 };
 
-#define WEFT_HELLO_TIME_NS 16000
-
 /* The option on the control frame by which the two ends of a link find each other. */
 struct weft_hello {
 	__u8 fabric[8];
@@ -79,8 +77,8 @@ struct weft_hello {
 	__be16 label;
 	__be16 heard_node; /* the neighbour as the sender knows it, or 0 */
 	__be16 heard_label;
-	__be16 time; /* the sender's clock, in units of WEFT_HELLO_TIME_NS */
-	__be16 echo; /* the last time heard, plus how long ago that was */
+	__be32 time; /* the sender's clock */
+	__be32 echo; /* the last time heard, plus how long ago that was */
 };
 
 /* Starts after the outer Ethernet header, where it is aligned. */

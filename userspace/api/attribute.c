@@ -8,11 +8,15 @@
 #include <string.h>
 #include <strings.h>
 
+#include <weft/drops.h>
+#include <weft/sequence.h>
+
 #include "base/util.h"
 
 #define FIELD(member) \
 	.offset = offsetof(struct command, member), .size = sizeof(((struct command *)0)->member)
 #define CHOICES(words) .kind = KIND_CHOICE, .choices = (words), .max = ARRAY_SIZE(words) - 1
+#define TALLY(words) .kind = KIND_TALLY, .choices = (words), .max = ARRAY_SIZE(words) - 1
 #define RATE_RANGE .kind = KIND_RATE, .min = WEFT_MIN_RATE, .max = WEFT_MAX_RATE
 
 static const char *const hooks[] = {
@@ -37,6 +41,12 @@ static const char *const resequencers[] = {
 	[WEFT_RESEQUENCER_USER] = "user",
 	[WEFT_RESEQUENCER_KERNEL] = "kernel",
 };
+
+#define DROP_NAME(id, name) [WEFT_DROP_##id] = (name),
+static const char *const drop_reasons[] = { WEFT_DROP_REASONS(DROP_NAME) };
+
+#define GAP_NAME(id, name) [WEFT_GAP_##id] = (name),
+static const char *const gap_causes[] = { WEFT_GAP_CAUSES(GAP_NAME) };
 
 const struct attribute attributes[__WEFT_A_COUNT] = {
 	[WEFT_A_STATUS] = { "status", .kind = KIND_NUMBER },
@@ -79,8 +89,15 @@ const struct attribute attributes[__WEFT_A_COUNT] = {
 	[WEFT_A_IN_PACKETS] = { "in_packets", .kind = KIND_COUNTER },
 	[WEFT_A_OUT_BYTES] = { "out_bytes", .kind = KIND_COUNTER },
 	[WEFT_A_OUT_PACKETS] = { "out_packets", .kind = KIND_COUNTER },
-	[WEFT_A_DROPS] = { "drops", .kind = KIND_DROPS },
+	[WEFT_A_DROPS] = { "drops", TALLY(drop_reasons) },
 	[WEFT_A_HELD] = { "held", .kind = KIND_COUNTER },
+	[WEFT_A_REASON] = { "reason", .kind = KIND_TEXT },
+	[WEFT_A_GAPS] = { "gaps", TALLY(gap_causes) },
+	[WEFT_A_BAD_REQUESTS] = { "bad_requests", .kind = KIND_COUNTER },
+	[WEFT_A_LOST] = { "lost", .kind = KIND_COUNTER },
+	[WEFT_A_LOSS] = { "loss", .kind = KIND_SHARE },
+	[WEFT_A_DELAY_DIFF_US] = { "delay_diff_us", .kind = KIND_NUMBER },
+	[WEFT_A_FLUSHES] = { "flushes", .kind = KIND_COUNTER },
 };
 
 static bool is_well_formed(const struct nlattr *attr, enum attribute_kind kind);
@@ -114,7 +131,7 @@ static bool is_well_formed(const struct nlattr *attr, enum attribute_kind kind)
 		return length == ETH_ALEN;
 	case KIND_LIST:
 		return all_well_formed(attr, KIND_TEXT);
-	case KIND_DROPS:
+	case KIND_TALLY:
 		return all_well_formed(attr, KIND_COUNTER);
 	default:
 		return !length;

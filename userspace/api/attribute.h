@@ -23,7 +23,7 @@ enum attribute_kind {
 	KIND_TEXT,
 	KIND_MAC,
 	KIND_LIST, /* nest of strings */
-	KIND_DROPS, /* nest of u64 */
+	KIND_TALLY, /* nest of u64, with a word for each type */
 };
 
 struct attribute {

@@ -3,6 +3,7 @@
 
 #include <bpf/bpf.h>
 
+#include "base/util.h"
 #include "datapath/meters.h"
 
 static void add_traffic(struct weft_traffic *sum, struct weft_traffic more)
@@ -45,31 +46,37 @@ struct weft_traffic counters_link(const struct datapath *datapath, uint16_t labe
 	return sum;
 }
 
-struct weft_traffic counters_path(const struct datapath *datapath, uint32_t vni, uint16_t node,
-				  uint32_t index)
+void counters_flow(const struct datapath *datapath, uint32_t vni, uint16_t node,
+		   struct sent_counts *sent, struct received_counts *received)
 {
 	const struct weft_key key = { vni, WEFT_KIND_NODE, node };
 	const struct weft_route *route = mirror_get(&datapath->routes, &key);
-	struct weft_flow flow;
+	struct weft_flow flow = {};
 
-	if (!route || index >= route->path_count ||
-	    bpf_map_lookup_elem_flags(datapath->flows_fd, &key, &flow, BPF_F_LOCK) ||
-	    flow.epoch != route->epoch)
-		return (struct weft_traffic){};
-	return (struct weft_traffic){ flow.paths[index].bytes, flow.paths[index].packets };
+	bpf_map_lookup_elem_flags(datapath->flows_fd, &key, &flow, BPF_F_LOCK);
+	/* The datapath starts an epoch with its first frame. */
+	if (route && flow.epoch != route->epoch) {
+		flow.epoch = route->epoch;
+		memset(flow.paths, 0, sizeof(flow.paths));
+	}
+	health_count_sent(sent, &flow, clock_ns());
+	health_count_received(received, &flow, clock_ns());
 }
 
-uint64_t counters_held(const struct datapath *datapath)
+struct order_counts counters_order(const struct datapath *datapath)
 {
+	struct order_counts counts = {};
 	struct weft_flow flow;
-	uint64_t held = 0;
 
 	for (const struct mirror_entry *route = datapath->routes.entries; route;
 	     route = route->hh.next) {
-		if (!bpf_map_lookup_elem(datapath->flows_fd, route->hh.key, &flow))
-			held += flow.receiver.held_frames;
+		if (bpf_map_lookup_elem(datapath->flows_fd, route->hh.key, &flow))
+			continue;
+		counts.held += flow.receiver.held_frames;
+		for (size_t i = 0; i < ARRAY_SIZE(counts.gaps); i++)
+			counts.gaps[i] += flow.receiver.gaps[i];
 	}
-	return held;
+	return counts;
 }
 
 void counters_add_drops(const struct datapath *datapath, const struct weft_key *account,

@@ -6,19 +6,25 @@
 #include <weft/drops.h>
 
 #include "datapath/datapath.h"
+#include "datapath/health.h"
 
 struct drop_counts {
 	uint64_t of[__WEFT_DROP_COUNT];
 };
 
+/* What this node's resequencer has done, for the switches that exist. */
+struct order_counts {
+	uint64_t held;
+	uint64_t gaps[__WEFT_GAP_COUNT];
+};
+
 struct weft_traffic counters_meter(const struct datapath *datapath, const struct weft_key *key);
 /* All switches' frames out of a link, as it carries them. */
 struct weft_traffic counters_link(const struct datapath *datapath, uint16_t label);
-/* `index` counts the paths to that node. They start again when those paths change. */
-struct weft_traffic counters_path(const struct datapath *datapath, uint32_t vni, uint16_t node,
-				  uint32_t index);
-/* Frames that this node has sent to its resequencer. */
-uint64_t counters_held(const struct datapath *datapath);
+/* On the paths to and from that node. They start again when those paths change. */
+void counters_flow(const struct datapath *datapath, uint32_t vni, uint16_t node,
+		   struct sent_counts *sent, struct received_counts *received);
+struct order_counts counters_order(const struct datapath *datapath);
 
 void counters_add_drops(const struct datapath *datapath, const struct weft_key *account,
 			struct drop_counts *drops);

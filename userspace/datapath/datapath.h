@@ -5,8 +5,8 @@
 
 #include <weft/maps.h>
 
+#include "datapath/home.h"
 #include "datapath/mirror.h"
-#include "host/host.h"
 
 /* No interface whose name starts so can be a port or a link. */
 #define DATAPATH_DEV_PREFIX "weft-"
@@ -14,6 +14,7 @@
 struct datapath {
 	struct datapath_bpf *bpf;
 	struct host *host;
+	struct home home; /* set its wish before opening */
 	struct weft_settings settings;
 	struct mirror attachments, ports, exits, switches, routes;
 	int addresses_fd, drops_fd, flows_fd, meters_fd, past_traffic_fd;
@@ -29,10 +30,7 @@ struct datapath {
  */
 int datapath_open(struct datapath *datapath, struct host *host, uint32_t node, struct error *err);
 
-/* Makes the detours again, if someone has deleted one of their devices. */
+/* Makes the detours again, if someone has deleted one of their devices or loaded the module. */
 int datapath_repair(struct datapath *datapath, struct error *err);
-
-/* Returns a descriptor of the resequencer's tap; -EBUSY if the resequencer has it. */
-int datapath_open_tap(struct datapath *datapath);
 
 #endif

@@ -21,18 +21,12 @@
 #define COPY_DEV DATAPATH_DEV_PREFIX "copy"
 
 #define WAIT_QUEUE_FRAMES (2 * WEFT_MAX_QUEUE / WEFT_LEAST_CHARGE)
-#define TAP_QUEUE_FRAMES 16384
 #define MOST_MAPS 64
 
 __attribute__((format(printf, 2, 0))) static int print_warnings(enum libbpf_print_level level,
 								const char *format, va_list args)
 {
 	return level == LIBBPF_WARN ? vfprintf(stderr, format, args) : 0;
-}
-
-int datapath_open_tap(struct datapath *datapath)
-{
-	return device_open_tap(datapath->host, WEFT_RESEQ_DEV, TAP_QUEUE_FRAMES);
 }
 
 static int start_device(struct host *host, const char *name, __u32 *index, struct error *err)
@@ -56,18 +50,6 @@ static int make_pair(struct host *host, const char *name, const char *peer, uint
 	return 0;
 }
 
-static int make_tap(struct datapath *datapath, struct error *err)
-{
-	int fd = datapath_open_tap(datapath);
-
-	if (fd < 0 && fd != -EBUSY)
-		return error_system(err, -fd, "cannot make the tap %s with /dev/net/tun",
-				    WEFT_RESEQ_DEV);
-	if (fd >= 0)
-		close(fd);
-	return 0;
-}
-
 static int make_devices(struct datapath *datapath, struct error *err)
 {
 	struct weft_settings *settings = &datapath->settings;
@@ -76,7 +58,7 @@ static int make_devices(struct datapath *datapath, struct error *err)
 
 	ret = make_pair(host, WAIT_DEV, STEER_DEV, WAIT_QUEUE_FRAMES, err);
 	ret = ret ?: make_pair(host, CUT_DEV, COPY_DEV, 0, err);
-	ret = ret ?: make_tap(datapath, err);
+	ret = ret ?: home_settle(&datapath->home, host, err);
 	ret = ret ?: start_device(host, WAIT_DEV, &settings->wait, err);
 	ret = ret ?: start_device(host, STEER_DEV, &settings->steer, err);
 	ret = ret ?: start_device(host, CUT_DEV, &settings->cut, err);
@@ -84,6 +66,7 @@ static int make_devices(struct datapath *datapath, struct error *err)
 	ret = ret ?: start_device(host, WEFT_RESEQ_DEV, &settings->resequencer, err);
 	if (ret)
 		return ret;
+	settings->in_kernel = datapath->home.is == WEFT_RESEQUENCER_KERNEL;
 	ret = qdisc_add_htb(host, settings->wait, WEFT_WAIT_CLASS(0));
 	if (ret)
 		return error_system(err, -ret, "cannot add an HTB qdisc, which takes sch_htb");
@@ -189,7 +172,7 @@ static int attach_detours(struct datapath *datapath, struct error *err)
 	ret = ret ?: hooks_set_tc(settings->copy, false, bpf->progs.weft_resume, NULL);
 	ret = ret ?: hooks_set_tc(settings->copy, true, bpf->progs.weft_copy, NULL);
 	ret = ret ?: hooks_set_tc(settings->wait, false, bpf->progs.weft_turn, NULL);
-	ret = ret ?: hooks_set_tc(settings->resequencer, false, bpf->progs.weft_return, NULL);
+	ret = ret ?: hooks_set_tc(settings->resequencer, false, bpf->progs.weft_turn, NULL);
 	return ret ? error_system(err, -ret,
 				  "cannot attach to TC, which takes clsact and cls_bpf") :
 		     0;
@@ -228,7 +211,8 @@ int datapath_repair(struct datapath *datapath, struct error *err)
 
 	if (has_device(datapath, WAIT_DEV, settings->wait) &&
 	    has_device(datapath, CUT_DEV, settings->cut) &&
-	    has_device(datapath, WEFT_RESEQ_DEV, settings->resequencer))
+	    has_device(datapath, WEFT_RESEQ_DEV, settings->resequencer) &&
+	    !home_could_improve(&datapath->home))
 		return 0;
 	for (struct meter *meter = datapath->meters; meter; meter = meter->hh.next)
 		meter->rate = 0;

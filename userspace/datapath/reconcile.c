@@ -208,13 +208,16 @@ static bool want_port(struct pass *pass, const struct vswitch *sw, const struct 
 	return succeeded(pass, sw, ret);
 }
 
-/* A random run keeps the resequencer from taking it for an earlier flow. */
+/* Random runs keep the resequencer, and the other node, from taking it for an earlier flow. */
 static int create_flow(struct datapath *datapath, const struct weft_key *key)
 {
-	struct weft_flow flow = {};
+	struct weft_flow flow = { .seq = WEFT_FIRST_SEQ };
+	uint16_t runs[2];
 
-	if (getrandom(&flow.receiver.run, sizeof(flow.receiver.run), GRND_INSECURE) < 0)
+	if (getrandom(runs, sizeof(runs), GRND_INSECURE) < 0)
 		return -errno;
+	flow.receiver.run = runs[0];
+	flow.run = runs[1] ?: 1;
 	return bpf_map_update_elem(datapath->flows_fd, key, &flow, BPF_ANY);
 }
 
@@ -239,6 +242,7 @@ static bool want_route(struct pass *pass, const struct vswitch *sw, uint16_t nod
 	if (differs && !pass->change_routes) {
 		pass->outcome->routes_held_back = true;
 		route->path_count = old->path_count;
+		route->fastest = old->fastest;
 		memcpy(route->paths, old->paths, sizeof(route->paths));
 	} else if (differs) {
 		route->epoch++;
@@ -256,7 +260,7 @@ static bool want_route(struct pass *pass, const struct vswitch *sw, uint16_t nod
 /* Returns the first node of a flood. The list is made from its end, so it is never broken. */
 static uint16_t want_routes(struct pass *pass, const struct vswitch *sw)
 {
-	uint16_t first_node = 0, last_seen = 0;
+	uint16_t budget = route_budget(pass->fabric, sw, pass->node), first_node = 0, last_seen = 0;
 	struct weft_route route;
 
 	for (size_t i = sw->path_count; i--;) {
@@ -266,6 +270,7 @@ static uint16_t want_routes(struct pass *pass, const struct vswitch *sw)
 			continue;
 		last_seen = path->to;
 		route_build(&route, pass->fabric, sw, path->from, path->to);
+		route.budget = budget;
 		route.next_node = first_node;
 		if (want_route(pass, sw, path->to, &route))
 			first_node = path->to;

@@ -8,31 +8,11 @@
 #include "fabric/derive.h"
 
 #define LEAST_HOLD_BUDGET (256 << 10)
-#define MOST_HOLD_BUDGET (64 << 20)
+#define MOST_HOLD_BUDGET ((uint64_t)UINT16_MAX << WEFT_BUDGET_SHIFT)
+/* A path may become 100 ms slower before any hello says so, and its queues add to that. */
+#define LEAST_HOLD_US 130000
 /* The way through the resequencer takes about as long by itself. */
 #define LEAST_LAG_US 200
-
-/* Sets `first` to the paths from one node to another, and returns how many there are. */
-static uint32_t find_paths(const struct vswitch *sw, uint32_t from, uint32_t to,
-			   const struct path **first)
-{
-	size_t low = 0, high = sw->path_count;
-	uint32_t count = 0;
-
-	while (low < high) {
-		const struct path *middle = &sw->paths[(low + high) / 2];
-
-		if (middle->from < from || (middle->from == from && middle->to < to))
-			low = middle - sw->paths + 1;
-		else
-			high = middle - sw->paths;
-	}
-	*first = &sw->paths[low];
-	while (count < WEFT_MAX_PATHS && low + count < sw->path_count &&
-	       (*first)[count].from == from && (*first)[count].to == to)
-		count++;
-	return count;
-}
 
 static void encode_path(struct weft_path *out, const struct path *path)
 {
@@ -53,7 +33,7 @@ static void add_paths(struct weft_route *route, const struct vswitch *sw, uint32
 	uint64_t slowest = WEFT_MAX_RATE;
 	const struct path *paths;
 
-	route->path_count = find_paths(sw, from, to, &paths);
+	route->path_count = vswitch_paths(sw, from, to, &paths);
 	for (uint32_t i = 0; i < route->path_count; i++) {
 		encode_path(&route->paths[i], &paths[i]);
 		for (uint32_t hop = 0; hop < paths[i].hops; hop++) {
@@ -80,7 +60,7 @@ static void add_lags(struct weft_route *route, const struct fabric *fabric,
 {
 	uint64_t delays[WEFT_MAX_PATHS], longest = 0;
 	const struct path *paths;
-	uint32_t count = find_paths(sw, from, to, &paths);
+	uint32_t count = vswitch_paths(sw, from, to, &paths);
 
 	for (uint32_t i = 0; i < count; i++) {
 		delays[i] = path_delay_us(fabric, &paths[i]);
@@ -90,21 +70,39 @@ static void add_lags(struct weft_route *route, const struct fabric *fabric,
 		route->lags[i] = lag_for(longest - delays[i]);
 }
 
-static uint32_t hold_budget(const struct vswitch *sw, uint32_t node)
+static uint16_t fastest_path(const struct fabric *fabric, const struct vswitch *sw, uint32_t from,
+			     uint32_t to)
 {
-	uint64_t bytes = 0;
+	const struct path *paths;
+	uint32_t count = vswitch_paths(sw, from, to, &paths), best = 0;
 
-	for (size_t i = 0; i < sw->port_count; i++) {
-		if (sw->ports[i].node == node)
-			bytes += sw->ports[i].out / 8 / (NS_PER_SEC / WEFT_MAX_HOLD_NS);
+	for (uint32_t i = 1; i < count; i++) {
+		if (path_delay_us(fabric, &paths[i]) < path_delay_us(fabric, &paths[best]))
+			best = i;
 	}
-	return MIN(MAX(bytes, LEAST_HOLD_BUDGET), MOST_HOLD_BUDGET);
+	return best;
+}
+
+/* A frame waits for the slowest path, and if that has lost one, for a flush's round trip. */
+uint16_t route_budget(const struct fabric *fabric, const struct vswitch *sw, uint32_t node)
+{
+	uint64_t rate = 0, slowest = 0, hold_us, bytes;
+
+	for (size_t i = 0; i < sw->port_count; i++)
+		rate += sw->ports[i].node == node ? sw->ports[i].out : 0;
+	for (size_t i = 0; i < sw->path_count; i++) {
+		if (sw->paths[i].to == node && sw->paths[i].share < WEFT_SHARE_WHOLE)
+			slowest = MAX(slowest, path_delay_us(fabric, &sw->paths[i]));
+	}
+	hold_us = MIN(LEAST_HOLD_US + 3 * slowest, WEFT_MAX_HOLD_NS / 1000);
+	bytes = rate / 8 / 1000 * hold_us / 1000;
+	return MIN(MAX(bytes, LEAST_HOLD_BUDGET), MOST_HOLD_BUDGET) >> WEFT_BUDGET_SHIFT;
 }
 
 void route_build(struct weft_route *route, const struct fabric *fabric, const struct vswitch *sw,
 		 uint32_t from, uint32_t to)
 {
-	*route = (struct weft_route){ .budget = hold_budget(sw, from) };
+	*route = (struct weft_route){ .fastest = fastest_path(fabric, sw, from, to) };
 	add_paths(route, sw, from, to);
 	add_lags(route, fabric, sw, to, from);
 }

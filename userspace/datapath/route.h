@@ -11,4 +11,7 @@
 void route_build(struct weft_route *route, const struct fabric *fabric, const struct vswitch *sw,
 		 uint32_t from, uint32_t to);
 
+/* For the switch's routes on a node. */
+uint16_t route_budget(const struct fabric *fabric, const struct vswitch *sw, uint32_t node);
+
 #endif

@@ -108,6 +108,27 @@ bool path_is_intact(const struct fabric *fabric, const struct path *path)
 	return true;
 }
 
+uint32_t vswitch_paths(const struct vswitch *sw, uint32_t from, uint32_t to,
+		       const struct path **first)
+{
+	size_t low = 0, high = sw->path_count;
+	uint32_t count = 0;
+
+	while (low < high) {
+		const struct path *middle = &sw->paths[(low + high) / 2];
+
+		if (middle->from < from || (middle->from == from && middle->to < to))
+			low = middle - sw->paths + 1;
+		else
+			high = middle - sw->paths;
+	}
+	*first = &sw->paths[low];
+	while (count < WEFT_MAX_PATHS && low + count < sw->path_count &&
+	       (*first)[count].from == from && (*first)[count].to == to)
+		count++;
+	return count;
+}
+
 static int order_reservation(const void *link, const void *reservation)
 {
 	return ORDER(*(const uint32_t *)link, ((const struct reservation *)reservation)->link);

@@ -25,6 +25,9 @@ uint64_t path_delay_us(const struct fabric *fabric, const struct path *path);
 /* Each of its links is up, and leads where it did when the path was made. */
 bool path_is_intact(const struct fabric *fabric, const struct path *path);
 
+/* Sets `first` to the paths from one node to another, and returns how many there are. */
+uint32_t vswitch_paths(const struct vswitch *sw, uint32_t from, uint32_t to,
+		       const struct path **first);
 /* The switch's reservation on a link, or 0. */
 uint64_t vswitch_reserved(const struct vswitch *sw, uint32_t link);
 /* The largest MTU that all its paths carry, with two VLAN tags; UINT32_MAX if it has none. */

@@ -7,6 +7,7 @@
 #include <linux/if.h>
 #include <linux/if_tun.h>
 #include <linux/sockios.h>
+#include <netlink/msg.h>
 #include <netlink/route/link/veth.h>
 #include <stdio.h>
 #include <sys/ioctl.h>
@@ -41,6 +42,45 @@ int device_add_veth(struct host *host, const char *name, const char *peer, uint3
 	rtnl_link_put(far_end);
 	rtnl_link_put(link);
 	return host_request(host, message);
+}
+
+static struct nl_msg *link_request(int type, int flags, int index, const char *name)
+{
+	struct ifinfomsg header = { .ifi_index = index };
+	struct nl_msg *message = nlmsg_alloc_simple(type, flags);
+
+	if (message) {
+		nlmsg_append(message, &header, sizeof(header), NLMSG_ALIGNTO);
+		nla_put_string(message, IFLA_IFNAME, name);
+	}
+	return message;
+}
+
+int device_add(struct host *host, const char *name, const char *kind)
+{
+	struct nl_msg *message = link_request(RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL, 0, name);
+	struct nlattr *info;
+
+	if (!message)
+		return -ENOMEM;
+	info = nla_nest_start(message, IFLA_LINKINFO);
+	nla_put_string(message, IFLA_INFO_KIND, kind);
+	nla_nest_end(message, info);
+	return host_request(host, message);
+}
+
+int device_rename(struct host *host, const char *name, const char *new_name)
+{
+	const struct interface *interface = host_fetch(host, name);
+
+	if (!interface)
+		return -ENODEV;
+	return host_request(host, link_request(RTM_SETLINK, 0, interface->index, new_name));
+}
+
+int device_delete(struct host *host, const char *name)
+{
+	return host_request(host, link_request(RTM_DELLINK, 0, 0, name));
 }
 
 static struct ifreq request_for(const char *name)

@@ -7,6 +7,10 @@
 
 /* With the largest MTU. Gives -EEXIST if either name is taken. */
 int device_add_veth(struct host *host, const char *name, const char *peer, uint32_t queue_length);
+/* Of a kind that needs no settings. Gives -EOPNOTSUPP if the kernel knows no such kind. */
+int device_add(struct host *host, const char *name, const char *kind);
+int device_rename(struct host *host, const char *name, const char *new_name);
+int device_delete(struct host *host, const char *name);
 /* Returns a descriptor of the tap, made if need be and lasting; -EBUSY if it has a reader. */
 int device_open_tap(struct host *host, const char *name, uint32_t queue_length);
 /* Brings it up, such that the host itself sends nothing on it. */

@@ -7,6 +7,8 @@
 #include <netlink/route/link.h>
 #include <unistd.h>
 
+#include <weft/module.h>
+
 #include "base/util.h"
 
 #define EVENT_BUFFER_SIZE (4 << 20)
@@ -99,6 +101,7 @@ static void describe(struct interface *interface, struct rtnl_link *link)
 	interface->enslaved = rtnl_link_get_master(link);
 	interface->virtual = kind;
 	interface->veth = kind && !strcmp(kind, "veth");
+	interface->of_module = kind && !strcmp(kind, WEFT_MODULE_KIND);
 	interface->peer_index = rtnl_link_get_link(link);
 	if (rtnl_link_get_link_netnsid(link, &interface->peer_namespace))
 		interface->peer_namespace = -1;

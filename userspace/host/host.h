@@ -20,7 +20,7 @@ struct interface {
 	uint32_t mtu;
 	uint8_t mac[6];
 	bool ethernet, carrier, promiscuous, enslaved;
-	bool veth;
+	bool veth, of_module; /* the second is made by weft.ko */
 	bool virtual; /* made by software of any kind, veth included */
 	int peer_index, peer_namespace; /* of a veth; the namespace is -1 if it is ours */
 	UT_hash_handle by_index, by_name;

@@ -6,7 +6,8 @@ static const char help[] =
 	"       weft node set NODE [ rules N ]\n"
 	"       weft node del NODE\n"
 	"\n"
-	"A node is a host that runs weftd. It joins the fabric when its weftd starts.\n";
+	"A node is a host that runs weftd. It joins the fabric when its weftd starts.\n"
+	"With -d, show says why its resequencer is in the kernel or in user space.\n";
 
 static const struct column columns[] = {
 	{ .attr = WEFT_A_NODE, .lead = "" },
@@ -16,7 +17,10 @@ static const struct column columns[] = {
 	{ .attr = WEFT_A_ID, .detail = true },
 	{ .attr = WEFT_A_CONTROL, .detail = true },
 	{ .attr = WEFT_A_HELD },
+	{ .attr = WEFT_A_GAPS },
+	{ .attr = WEFT_A_BAD_REQUESTS },
 	{ .attr = WEFT_A_DROPS },
+	{ .attr = WEFT_A_REASON, .lead = "\n    reason ", .detail = true },
 	{},
 };
 

@@ -5,7 +5,9 @@ static const char help[] =
 	"Usage: weft path show [ SWITCH ]\n"
 	"\n"
 	"Lists the paths between each two nodes of a switch, with their shares of the\n"
-	"traffic. With -s, the bytes and packets that the first node has sent on each.\n";
+	"traffic. With -s, also what the first node has sent on each, how much of that was\n"
+	"lost in all and lately, how much slower it is than the fastest, how many of its\n"
+	"frames came early and were held, and how often it was flushed.\n";
 
 static const struct column columns[] = {
 	{ .attr = WEFT_A_SWITCH, .lead = "" },
@@ -14,6 +16,11 @@ static const struct column columns[] = {
 	{ .attr = WEFT_A_DEVS, .detail = true },
 	{ .attr = WEFT_A_BYTES },
 	{ .attr = WEFT_A_PACKETS },
+	{ .attr = WEFT_A_LOST },
+	{ .attr = WEFT_A_LOSS },
+	{ .attr = WEFT_A_DELAY_DIFF_US },
+	{ .attr = WEFT_A_HELD },
+	{ .attr = WEFT_A_FLUSHES },
 	{},
 };
 

@@ -6,8 +6,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include <weft/drops.h>
-
 #include "base/util.h"
 #include "fabric/fabric.h"
 
@@ -15,12 +13,6 @@ struct listed_row {
 	struct nlmsghdr *message;
 	const struct nlattr *keys[VIEW_SORT_KEYS];
 	size_t arrival;
-};
-
-static const char *const drop_names[__WEFT_DROP_COUNT] = {
-#define DROP_NAME(id, name) [WEFT_DROP_##id] = (name),
-	WEFT_DROP_REASONS(DROP_NAME)
-#undef DROP_NAME
 };
 
 static void print_mac(struct printer *out, const char *key, const char *lead, const uint8_t *mac)
@@ -44,11 +36,12 @@ static void print_list(struct printer *out, const struct column *column, const s
 }
 
 /* Text leaves out the reasons that never came up. */
-static void print_drops(struct printer *out, const struct nlattr *nest)
+static void print_tally(struct printer *out, const struct attribute *attribute,
+			const struct nlattr *nest)
 {
 	const struct nlattr *item;
 
-	print_group_open(out, "drops", " drops", '{');
+	print_group_open(out, attribute->name, NULL, '{');
 	mnl_attr_for_each_nested(item, nest) {
 		unsigned int reason = mnl_attr_get_type(item);
 		uint64_t count = mnl_attr_get_u64(item);
@@ -57,7 +50,9 @@ static void print_drops(struct printer *out, const struct nlattr *nest)
 		if (!count && !out->json)
 			continue;
 		snprintf(newer, sizeof(newer), "reason_%u", reason);
-		print_number(out, reason && reason < __WEFT_DROP_COUNT ? drop_names[reason] : newer,
+		print_number(out,
+			     reason && reason <= attribute->max ? attribute->choices[reason] :
+								  newer,
 			     NULL, count);
 	}
 	if (!out->json && !out->has_member)
@@ -89,8 +84,8 @@ static void print_column(struct printer *out, const struct column *column,
 	case KIND_LIST:
 		print_list(out, column, attr);
 		break;
-	case KIND_DROPS:
-		print_drops(out, attr);
+	case KIND_TALLY:
+		print_tally(out, &attributes[column->attr], attr);
 		break;
 	default:
 		print_number(out, key, lead, attribute_number(attr));

@@ -19,6 +19,7 @@ struct daemon {
 	struct replica replica;
 	struct datapath datapath;
 	struct channel *channel;
+	uint64_t bad_requests;
 
 	struct addresses *addresses;
 	struct neighbours *neighbours;

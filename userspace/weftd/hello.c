@@ -48,8 +48,8 @@ void hello_send(int socket, const struct interface *interface, uint64_t fabric, 
 			   .label = htons(LINK_LABEL(link)),
 			   .heard_node = htons(LINK_NODE(heard->link)),
 			   .heard_label = htons(LINK_LABEL(heard->link)),
-			   .time = htons(now / WEFT_HELLO_TIME_NS),
-			   .echo = htons(heard->time + (now - heard->at) / WEFT_HELLO_TIME_NS) },
+			   .time = htonl(now >> WEFT_TIME_SHIFT),
+			   .echo = htonl(heard->time + ((now - heard->at) >> WEFT_TIME_SHIFT)) },
 	};
 
 	fabric = htobe64(fabric);
@@ -64,7 +64,7 @@ bool hello_read(const struct weft_greeting *greeting, uint64_t fabric, struct he
 	uint16_t node = ntohs(hello->node), label = ntohs(hello->label);
 
 	fabric = htobe64(fabric);
-	*heard = (struct heard){ LINK_ID(node, label), greeting->time, ntohs(hello->time) };
+	*heard = (struct heard){ LINK_ID(node, label), greeting->time, ntohl(hello->time) };
 	return !memcmp(hello->fabric, &fabric, sizeof(fabric)) && node && node <= WEFT_MAX_NODES &&
 	       label && label <= WEFT_MAX_NODE_LINKS;
 }
@@ -72,9 +72,9 @@ bool hello_read(const struct weft_greeting *greeting, uint64_t fabric, struct he
 int64_t hello_round_trip(const struct weft_greeting *greeting, uint32_t link)
 {
 	const struct weft_hello *hello = &greeting->hello;
-	int16_t units = greeting->time / WEFT_HELLO_TIME_NS - ntohs(hello->echo);
+	int32_t units = (greeting->time >> WEFT_TIME_SHIFT) - ntohl(hello->echo);
 
 	if (LINK_ID(ntohs(hello->heard_node), ntohs(hello->heard_label)) != link)
 		return -1;
-	return (int64_t)MAX(units, 0) * WEFT_HELLO_TIME_NS;
+	return (int64_t)MAX(units, 0) << WEFT_TIME_SHIFT;
 }

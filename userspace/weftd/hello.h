@@ -11,7 +11,7 @@
 struct heard {
 	uint32_t link; /* 0 if nothing has */
 	uint64_t at;
-	uint16_t time; /* by its clock */
+	uint32_t time; /* by its clock */
 };
 
 /* A socket that only sends. */

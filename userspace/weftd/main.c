@@ -72,7 +72,6 @@ static int enrol(struct daemon *daemon, struct fabric *draft, const char *contro
 	node = fabric_edit_node(draft, daemon->node);
 	copy_string(node->name, daemon->name, sizeof(node->name));
 	copy_string(node->control, control ?: "local", sizeof(node->control));
-	node->resequencer = WEFT_RESEQUENCER_USER;
 	return 0;
 }
 
@@ -171,6 +170,7 @@ int main(int argc, char **argv)
 		return fputs(options.help ? options_usage : "weftd " WEFT_VERSION "\n", stdout) < 0;
 
 	daemon.name = options.name;
+	daemon.datapath.home.wish = options.resequencer;
 	daemon.events = set_up_process();
 	if (start(&daemon, &options, &err))
 		errx(err.status ?: WEFT_FAILED, "%s", err.text);

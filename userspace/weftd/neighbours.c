@@ -140,6 +140,10 @@ static int store_observations(struct daemon *daemon, struct error *err)
 
 	for_each_link_of(i, fabric, daemon->node)
 		changed |= observe(daemon, draft, fabric->links[i]);
+	if (fabric->nodes[daemon->node]->resequencer != daemon->datapath.home.is) {
+		fabric_edit_node(draft, daemon->node)->resequencer = daemon->datapath.home.is;
+		changed = true;
+	}
 	if (changed)
 		ret = replica_commit(&daemon->replica, daemon->replica.revision, fabric, draft,
 				     err);

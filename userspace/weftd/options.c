@@ -7,6 +7,7 @@
 
 #include "api/command.h"
 #include "base/units.h"
+#include "base/util.h"
 #include "fabric/fabric.h"
 
 #define SQLITE_SCHEME "sqlite:"
@@ -15,6 +16,7 @@
 
 const char options_usage[] =
 	"Usage: weftd [ --name NODE ] [ --store sqlite:PATH ] [ --control ADDRESS ]\n"
+	"             [ --resequencer auto|kernel|user ]\n"
 	"\n"
 	"Makes this network namespace a node of a fabric, and stays in the foreground.\n"
 	"Traffic goes on while it is stopped.\n"
@@ -24,6 +26,8 @@ const char options_usage[] =
 	"                     " SQLITE_SCHEME DEFAULT_STORE "\n"
 	"  --control ADDRESS  recorded as the node's address; with SQLite, daemons talk\n"
 	"                     over Unix sockets in the directory PATH.d\n"
+	"  --resequencer HOME where early frames wait; by default in the kernel if weft.ko\n"
+	"                     can be loaded, and else in user space\n"
 	"  --help, --version\n";
 
 static bool starts_with(const char *text, const char *prefix)
@@ -55,6 +59,22 @@ static int check_control(const char *word, struct error *err)
 	return 0;
 }
 
+static int parse_home(const char *word, struct options *options, struct error *err)
+{
+	static const char *const words[] = {
+		[HOME_AUTO] = "auto", [HOME_KERNEL] = "kernel", [HOME_USER] = "user"
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(words); i++) {
+		if (!strcmp(word, words[i])) {
+			options->resequencer = i;
+			return 0;
+		}
+	}
+	return error_set(err, WEFT_BAD_INPUT,
+			 "resequencer \"%.80s\" is not one of auto, kernel, user", word);
+}
+
 static int take_option(int letter, const char *word, struct options *options, struct error *err)
 {
 	switch (letter) {
@@ -66,6 +86,8 @@ static int take_option(int letter, const char *word, struct options *options, st
 	case 'c':
 		options->control = optarg;
 		return check_control(optarg, err);
+	case 'r':
+		return parse_home(optarg, options, err);
 	case 'h':
 		options->help = true;
 		return 0;
@@ -85,6 +107,7 @@ int options_parse(int argc, char **argv, struct options *options, struct error *
 		{ "name", required_argument, NULL, 'n' },
 		{ "store", required_argument, NULL, 's' },
 		{ "control", required_argument, NULL, 'c' },
+		{ "resequencer", required_argument, NULL, 'r' },
 		{ "help", no_argument, NULL, 'h' },
 		{ "version", no_argument, NULL, 'V' },
 		{},

@@ -5,13 +5,14 @@
 #include <limits.h>
 #include <stdbool.h>
 
-#include "base/error.h"
+#include "datapath/home.h"
 
 #define DEFAULT_STORE_DIRECTORY "/var/lib/weft"
 
 struct options {
 	const char *name, *store_path;
 	const char *control; /* NULL if not given */
+	enum home_wish resequencer;
 	bool default_store, help, version;
 	char host_name[HOST_NAME_MAX + 1];
 };

@@ -20,8 +20,7 @@ struct nlmsghdr *peer_message(struct message_buffer *buffer, enum peer_cmd cmd, 
 	return message;
 }
 
-/* A later version may send more. */
-static bool read_payload(const struct nlmsghdr *message, void *payload, size_t size)
+bool peer_payload(const struct nlmsghdr *message, void *payload, size_t size)
 {
 	const struct nlattr *attr;
 
@@ -71,9 +70,9 @@ void peers_receive(const struct nlmsghdr *message, struct caller caller, void *d
 
 	if (cmd == PEER_PREPARE)
 		sync_prepare(daemon, caller);
-	else if (cmd == PEER_ACTIVATE && read_payload(message, &revision, sizeof(revision)))
+	else if (cmd == PEER_ACTIVATE && peer_payload(message, &revision, sizeof(revision)))
 		sync_activate(daemon, revision, caller);
-	else if (cmd == PEER_ADDRESS && read_payload(message, &news, sizeof(news)))
+	else if (cmd == PEER_ADDRESS && peer_payload(message, &news, sizeof(news)))
 		addresses_hear(daemon, &news);
 	else
 		answer_command(daemon, message, caller);

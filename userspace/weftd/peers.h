@@ -12,6 +12,7 @@ enum peer_cmd {
 	PEER_PREPARE = 128, /* catch up with the store, but keep the old routes */
 	PEER_ACTIVATE, /* u64: every node has prepared this revision; change the routes */
 	PEER_ADDRESS, /* struct address_news */
+	PEER_FLOW_COUNTS, /* in answer to a GET of paths with their counters */
 };
 
 /* How long a node may take to answer before it counts as dead. */
@@ -20,6 +21,9 @@ enum peer_cmd {
 /* The payload, if any, is the message's one attribute. */
 struct nlmsghdr *peer_message(struct message_buffer *buffer, enum peer_cmd cmd, const void *payload,
 			      size_t size);
+
+/* False if it has none of that size. A later version may send more. */
+bool peer_payload(const struct nlmsghdr *message, void *payload, size_t size);
 
 void peers_receive(const struct nlmsghdr *message, struct caller caller, void *daemon);
 

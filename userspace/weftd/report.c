@@ -6,7 +6,9 @@
 #include "datapath/reconcile.h"
 #include "fabric/derive.h"
 #include "fabric/rows.h"
+#include "host/module.h"
 #include "weftd/addresses.h"
+#include "weftd/paths.h"
 
 struct report {
 	struct daemon *daemon;
@@ -14,6 +16,7 @@ struct report {
 	const struct command *command;
 	uint32_t node;
 	bool own, stats;
+	struct path_tally *tally;
 	row_fn *emit;
 	void *context;
 	struct message_buffer buffer;
@@ -105,35 +108,59 @@ static void put_traffic(struct nlmsghdr *row, enum weft_attr bytes, enum weft_at
 	mnl_attr_put_u64(row, packets, traffic.packets);
 }
 
-static void put_drops(struct nlmsghdr *row, const struct drop_counts *drops)
+static void put_tally(struct nlmsghdr *row, enum weft_attr attr, const uint64_t *counts,
+		      unsigned int types)
 {
-	struct nlattr *nest = mnl_attr_nest_start(row, WEFT_A_DROPS);
+	struct nlattr *nest = mnl_attr_nest_start(row, attr);
 
-	for (unsigned int reason = 1; reason < __WEFT_DROP_COUNT; reason++) {
-		if (drops->of[reason])
-			mnl_attr_put_u64(row, reason, drops->of[reason]);
+	for (unsigned int type = 1; type < types; type++) {
+		if (counts[type])
+			mnl_attr_put_u64(row, type, counts[type]);
 	}
 	mnl_attr_nest_end(row, nest);
 }
 
+static void put_drops(struct nlmsghdr *row, const struct drop_counts *drops)
+{
+	put_tally(row, WEFT_A_DROPS, drops->of, ARRAY_SIZE(drops->of));
+}
+
+static void put_node_stats(const struct daemon *daemon, struct nlmsghdr *row)
+{
+	const struct datapath *datapath = &daemon->datapath;
+	struct order_counts order = counters_order(datapath);
+	struct module_device device = {};
+	struct drop_counts drops = {};
+
+	if (datapath->home.is == WEFT_RESEQUENCER_KERNEL)
+		module_get(datapath->settings.resequencer, &device);
+	mnl_attr_put_u64(row, WEFT_A_HELD, order.held);
+	put_tally(row, WEFT_A_GAPS, order.gaps, ARRAY_SIZE(order.gaps));
+	mnl_attr_put_u64(row, WEFT_A_BAD_REQUESTS, daemon->bad_requests + device.bad_requests);
+	counters_add_node_drops(datapath, &drops);
+	put_drops(row, &drops);
+}
+
 static void report_nodes(struct report *report)
 {
-	const struct datapath *datapath = &report->daemon->datapath;
+	const struct home *home = &report->daemon->datapath.home;
 
-	for (uint32_t node = 1; node <= WEFT_MAX_NODES; node++) {
-		struct drop_counts drops = {};
+	for (uint32_t id = 1; id <= WEFT_MAX_NODES; id++) {
 		struct nlmsghdr *row;
+		struct node node;
 
-		if (!covers(report, node) || !picks_node(report->fabric, report->command, node))
+		if (!covers(report, id) || !picks_node(report->fabric, report->command, id))
 			continue;
+		node = *report->fabric->nodes[id];
+		if (report->own)
+			node.resequencer = home->is;
 		row = start_row(report);
-		row_put_node(row, report->fabric->nodes[node]);
+		row_put_node(row, &node);
 		mnl_attr_put_u32(row, WEFT_A_STATE, report->own ? WEFT_STATE_UP : WEFT_STATE_DOWN);
-		if (report->stats) {
-			mnl_attr_put_u64(row, WEFT_A_HELD, counters_held(datapath));
-			counters_add_node_drops(datapath, &drops);
-			put_drops(row, &drops);
-		}
+		if (report->own)
+			mnl_attr_put_strz(row, WEFT_A_REASON, home->reason);
+		if (report->stats)
+			put_node_stats(report->daemon, row);
 		report->emit(row, report->context);
 	}
 }
@@ -221,21 +248,16 @@ static void report_ports(struct report *report, const struct vswitch *sw)
 
 static void report_paths(struct report *report, const struct vswitch *sw)
 {
-	uint32_t index = 0;
-
+	if (report->stats)
+		return paths_count(report->daemon, sw, report->emit, report->context);
 	for (size_t i = 0; i < sw->path_count; i++) {
-		const struct path *path = &sw->paths[i];
-		struct nlmsghdr *row;
+		const struct path *path = &sw->paths[i], *first;
+		uint32_t count = vswitch_paths(sw, path->from, path->to, &first);
+		struct nlmsghdr *row = start_row(report);
 
-		index = i && path[-1].from == path->from && path[-1].to == path->to ? index + 1 : 0;
-		if (!covers(report, path->from))
-			continue;
-		row = start_row(report);
 		row_put_path(row, report->fabric, sw, path);
-		if (report->stats)
-			put_traffic(
-				row, WEFT_A_BYTES, WEFT_A_PACKETS,
-				counters_path(&report->daemon->datapath, sw->vni, path->to, index));
+		paths_put_stats(row, report->tally, report->fabric, sw->vni, first, count,
+				path - first);
 		report->emit(row, report->context);
 	}
 }
@@ -273,38 +295,42 @@ static void report_switch(struct report *report, const struct vswitch *sw)
 	}
 }
 
-static void make_rows(struct daemon *daemon, const struct command *command, uint32_t node, bool own,
+static void make_rows(struct report *report, struct daemon *daemon, const struct command *command,
 		      row_fn *emit, void *context)
 {
 	const struct fabric *fabric = daemon->replica.fabric;
-	struct report report = {
-		.daemon = daemon,
-		.fabric = fabric,
-		.command = command,
-		.node = node,
-		.own = own,
-		.stats = own && command_has(command, WEFT_A_STATS),
-		.emit = emit,
-		.context = context,
-	};
 
+	report->daemon = daemon;
+	report->fabric = fabric;
+	report->command = command;
+	report->stats = report->own && command_has(command, WEFT_A_STATS);
+	report->emit = emit;
+	report->context = context;
 	if (command->cmd == WEFT_CMD_NODE_GET)
-		return report_nodes(&report);
+		return report_nodes(report);
 	if (command->cmd == WEFT_CMD_LINK_GET)
-		return report_links(&report);
+		return report_links(report);
 	for (size_t i = 0; i < fabric->switch_count; i++) {
 		if (picks_switch(command, fabric->switches[i]))
-			report_switch(&report, fabric->switches[i]);
+			report_switch(report, fabric->switches[i]);
 	}
 }
 
 void report_own(struct daemon *daemon, const struct command *command, row_fn *emit, void *context)
 {
-	make_rows(daemon, command, daemon->node, true, emit, context);
+	make_rows(&(struct report){ .node = daemon->node, .own = true }, daemon, command, emit,
+		  context);
 }
 
 void report_stored(struct daemon *daemon, const struct command *command, uint32_t node,
 		   row_fn *emit, void *context)
 {
-	make_rows(daemon, command, node, false, emit, context);
+	make_rows(&(struct report){ .node = node }, daemon, command, emit, context);
+}
+
+void report_tallied(struct daemon *daemon, const struct command *command, struct path_tally *tally,
+		    row_fn *emit, void *context)
+{
+	make_rows(&(struct report){ .node = EVERY_NODE, .tally = tally }, daemon, command, emit,
+		  context);
 }

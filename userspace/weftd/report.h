@@ -7,6 +7,8 @@
 
 #define EVERY_NODE 0
 
+struct path_tally;
+
 typedef void row_fn(struct nlmsghdr *row, void *context);
 
 /* Fails if the command names something that does not exist. */
@@ -15,9 +17,12 @@ int report_check_names(const struct fabric *fabric, const struct command *comman
 /* The nodes to ask. None if the store has all of the answer. */
 struct node_set report_sources(const struct fabric *fabric, const struct command *command);
 
+/* For paths, these are not yet rows: they go into the tally for report_tallied(). */
 void report_own(struct daemon *daemon, const struct command *command, row_fn *emit, void *context);
 /* As much as is known without asking, for one node or EVERY_NODE. */
 void report_stored(struct daemon *daemon, const struct command *command, uint32_t node,
 		   row_fn *emit, void *context);
+void report_tallied(struct daemon *daemon, const struct command *command, struct path_tally *tally,
+		    row_fn *emit, void *context);
 
 #endif

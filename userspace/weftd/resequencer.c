@@ -8,6 +8,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "weftd/sync.h"
+
 #define PROGRAM "weft-reseq"
 #define TAP_FD 3
 #define WATCH_INTERVAL_NS (250 * NS_PER_MS)
@@ -15,7 +17,7 @@
 /* Only one process can have the tap, so that also tells whether another weftd's still runs. */
 static int launch(struct daemon *daemon, struct error *err)
 {
-	int tap = datapath_open_tap(&daemon->datapath), code;
+	int tap = home_open_tap(&daemon->host), code;
 	posix_spawn_file_actions_t actions;
 	char *argv[2] = {};
 
@@ -35,27 +37,50 @@ static int launch(struct daemon *daemon, struct error *err)
 	return -code;
 }
 
+static void announce(const struct home *home)
+{
+	static char said[sizeof(home->reason)];
+
+	if (!strcmp(said, home->reason))
+		return;
+	copy_string(said, home->reason, sizeof(said));
+	warnx("early frames wait in %s: %s",
+	      home->is == WEFT_RESEQUENCER_KERNEL ? "the kernel" : "user space", home->reason);
+}
+
 /* The tap has carrier while it has a reader. */
-static void on_watch(evutil_socket_t fd, short what, void *context)
+static int tend(struct daemon *daemon, bool ended, struct error *err)
+{
+	const struct interface *tap = host_find(&daemon->host, WEFT_RESEQ_DEV);
+
+	announce(&daemon->datapath.home);
+	if (!tap || tap->of_module || (tap->carrier && !ended))
+		return 0;
+	return launch(daemon, err);
+}
+
+void resequencer_tend(struct daemon *daemon)
 {
 	static bool failing;
-	struct daemon *daemon = context;
-	const struct interface *tap = host_find(&daemon->host, WEFT_RESEQ_DEV);
-	bool ended = waitpid(-1, NULL, WNOHANG) > 0;
 	struct error err;
+	bool failed = tend(daemon, waitpid(-1, NULL, WNOHANG) > 0, &err);
 
-	if (!tap || (tap->carrier && !ended))
-		return;
-	if (!launch(daemon, &err)) {
-		failing = false;
-	} else if (!failing) {
+	if (failed && !failing)
 		warnx("%s", err.text);
-		failing = true;
-	}
+	failing = failed;
+}
+
+static void on_watch(evutil_socket_t fd, short what, void *context)
+{
+	struct daemon *daemon = context;
+
+	if (home_could_improve(&daemon->datapath.home))
+		sync_now(daemon);
+	resequencer_tend(daemon);
 }
 
 int resequencer_start(struct daemon *daemon, struct error *err)
 {
 	timer_start(event_new(daemon->events, -1, EV_PERSIST, on_watch, daemon), WATCH_INTERVAL_NS);
-	return launch(daemon, err);
+	return tend(daemon, true, err);
 }

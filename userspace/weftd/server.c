@@ -170,6 +170,7 @@ static void serve(struct server *server, const struct nlmsghdr *message, uint32_
 	struct error err = {};
 	bool bad = command_decode(message, &command, &err);
 
+	server->daemon->bad_requests += bad;
 	if (client && client->in_transaction && (bad || command_is_change(command.cmd)))
 		add_to_transaction(client, &command, &err);
 	else if (bad || command.cmd == WEFT_CMD_HELLO)
@@ -190,6 +191,7 @@ static void refuse_datagram(struct server *server, struct requester requester)
 	struct client_state *client = find_client(server, requester.port);
 	struct error err = {};
 
+	server->daemon->bad_requests++;
 	error_set(&err, WEFT_BAD_INPUT, "a datagram is cut short, or longer than %u bytes",
 		  WEFT_NL_DATAGRAM_SIZE);
 	if (client && client->in_transaction)

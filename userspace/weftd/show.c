@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "weftd/show.h"
 
+#include "weftd/paths.h"
 #include "weftd/peers.h"
-#include "weftd/report.h"
 #include "weftd/sync.h"
 
 struct show {
@@ -10,6 +10,7 @@ struct show {
 	struct command command;
 	struct requester requester;
 	unsigned int unanswered;
+	struct path_tally *tally;
 };
 
 /* A node's rows are kept until it has sent them all, since it may die halfway. */
@@ -27,8 +28,16 @@ static void send_row(struct nlmsghdr *row, void *context)
 	server_send(show->daemon, show->requester, row);
 }
 
+static bool is_of_paths(const struct show *show)
+{
+	return show->command.cmd == WEFT_CMD_PATH_GET;
+}
+
 static void finish(struct show *show)
 {
+	if (is_of_paths(show))
+		report_tallied(show->daemon, &show->command, show->tally, send_row, show);
+	paths_tally_free(&show->tally);
 	server_finish(show->daemon, show->requester, &(struct error){});
 	free(show);
 }
@@ -48,11 +57,13 @@ static void on_done(const struct error *result, void *context)
 	struct show *show = source->show;
 
 	for (size_t i = 0; i < source->row_count; i++) {
-		if (complete)
+		if (is_of_paths(show))
+			paths_tally_add(&show->tally, source->rows[i]);
+		else if (complete)
 			send_row(source->rows[i], show);
 		free(source->rows[i]);
 	}
-	if (!complete)
+	if (!complete && !is_of_paths(show))
 		report_stored(show->daemon, &show->command, source->node, send_row, show);
 	free(source->rows);
 	free(source);
@@ -71,7 +82,7 @@ void show_start(struct daemon *daemon, const struct command *command, struct req
 	if (sync_catch_up(daemon, &err) ||
 	    report_check_names(daemon->replica.fabric, command, &err))
 		return server_finish(daemon, requester, &err);
-	show = xmemdup(&(struct show){ daemon, *command, requester, 0 }, sizeof(*show));
+	show = xmemdup(&(struct show){ daemon, *command, requester, 0, NULL }, sizeof(*show));
 	sources = report_sources(daemon->replica.fabric, command);
 	for_each_node_in(node, &sources) {
 		show->unanswered++;
@@ -82,6 +93,7 @@ void show_start(struct daemon *daemon, const struct command *command, struct req
 	}
 	if (show->unanswered)
 		return;
-	report_stored(daemon, command, EVERY_NODE, send_row, show);
+	if (!is_of_paths(show))
+		report_stored(daemon, command, EVERY_NODE, send_row, show);
 	finish(show);
 }

@@ -6,6 +6,7 @@
 #include "datapath/reconcile.h"
 #include "weftd/addresses.h"
 #include "weftd/neighbours.h"
+#include "weftd/resequencer.h"
 
 /* For a change whose daemon died, or could not reach this one, before it said so. */
 #define POLL_NS NS_PER_SEC
@@ -35,7 +36,7 @@ void sync_answer_waiters(struct daemon *daemon)
 	sync->waiter_count = 0;
 }
 
-static void run(struct daemon *daemon)
+void sync_now(struct daemon *daemon)
 {
 	const struct node *node = daemon->replica.fabric->nodes[daemon->node];
 	struct sync *sync = daemon->sync;
@@ -48,6 +49,7 @@ static void run(struct daemon *daemon)
 	if (datapath_repair(&daemon->datapath, &err))
 		warnx("%s", err.text);
 	daemon->host.changed = false;
+	resequencer_tend(daemon);
 	reconcile(&daemon->datapath, daemon->replica.fabric, active, &sync->outcome);
 	sync->reconciled = daemon->replica.revision;
 	if (sync->outcome.trouble.text[0] &&
@@ -71,7 +73,7 @@ int sync_catch_up(struct daemon *daemon, struct error *err)
 
 	host_update(&daemon->host);
 	if (daemon->sync->reconciled != daemon->replica.revision || daemon->host.changed)
-		run(daemon);
+		sync_now(daemon);
 	return ret;
 }
 
@@ -92,7 +94,7 @@ static void activate(struct daemon *daemon, uint64_t revision)
 		return;
 	event_del(sync->self_activation);
 	if (sync->outcome.routes_held_back)
-		run(daemon);
+		sync_now(daemon);
 }
 
 /* If a later change has come in meanwhile, the answer waits until that one is activated. */
@@ -115,7 +117,7 @@ static void on_self_activation(evutil_socket_t fd, short what, void *context)
 
 static void on_linger(evutil_socket_t fd, short what, void *daemon)
 {
-	run(daemon);
+	sync_now(daemon);
 }
 
 static void on_news(evutil_socket_t fd, short what, void *context)
@@ -140,5 +142,5 @@ void sync_start(struct daemon *daemon)
 	timer_start(event_new(daemon->events, host_event_fd(&daemon->host), EV_READ | EV_PERSIST,
 			      on_news, daemon),
 		    POLL_NS);
-	run(daemon);
+	sync_now(daemon);
 }

@@ -7,6 +7,8 @@
 
 /* Reconciles for the first time. */
 void sync_start(struct daemon *daemon);
+/* Reconciles, though neither the store nor an interface has changed. */
+void sync_now(struct daemon *daemon);
 
 /* Loads and carries out what is new. Pointers into the fabric do not outlast it. */
 int sync_catch_up(struct daemon *daemon, struct error *err);
