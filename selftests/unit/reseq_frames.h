@@ -15,9 +15,18 @@ struct held_header {
 	struct weft_turn turn;
 	__u16 run;
 	__u32 budget;
+	__u8 count; /* of its segments, if it is whole */
+	bool whole, moved, is_answer;
+	__u32 epoch_from;
+};
+
+struct flush_fields {
+	__u32 vni, suspect, seq;
+	__u16 node, unanswered;
 };
 
 /* Writes RESEQ_HEADER_LEN bytes. */
 void held_header_write(const struct held_header *fields, void *data);
+struct flush_fields flush_fields_read(const void *data);
 
 #endif

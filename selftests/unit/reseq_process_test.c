@@ -33,6 +33,7 @@
 #define LENGTH 1500
 #define LONGEST 65535
 #define PATIENCE_MS 10000
+#define OPTION_TYPE_AT (ETH_HLEN + offsetof(struct weft_header, geneve.option_type))
 
 static int sock = -1;
 static pid_t process;
@@ -134,14 +135,30 @@ static void send_frame(uint32_t seq, size_t length)
 	assert_int_equal(send(sock, frame_of(seq, length), length, 0), length);
 }
 
-static void expect_frame(uint32_t seq, size_t length)
+/* Returns the next frame that is not a flush. */
+static uint8_t *receive(size_t length)
 {
 	static uint8_t seen[LONGEST + 1];
+	ssize_t got;
 
-	assert_int_equal(poll(&(struct pollfd){ .fd = sock, .events = POLLIN }, 1, PATIENCE_MS), 1);
-	assert_int_equal(recv(sock, seen, sizeof(seen), 0), length);
+	do {
+		assert_int_equal(
+			poll(&(struct pollfd){ .fd = sock, .events = POLLIN }, 1, PATIENCE_MS), 1);
+		got = recv(sock, seen, sizeof(seen), 0);
+	} while (got == RESEQ_HEADER_LEN && seen[OPTION_TYPE_AT] == WEFT_OPTION_FLUSH);
+	assert_int_equal(got, length);
+	return seen;
+}
+
+/* Returns its outcome. */
+static uint8_t expect_frame(uint32_t seq, size_t length)
+{
+	uint8_t *seen = receive(length);
+	uint8_t outcome = seen[offsetof(struct weft_hold, outcome)];
+
 	seen[offsetof(struct weft_hold, outcome)] = 0;
 	assert_true(!memcmp(seen, frame_of(seq, length), length));
+	return outcome;
 }
 
 /* What is sent meanwhile reaches the process at once, however slow the sender is. */
@@ -204,8 +221,33 @@ static void the_timer_needs_no_traffic(void **state)
 
 	start_on_tap();
 	send_frame(1, LENGTH);
-	expect_frame(1, LENGTH);
+	assert_int_equal(expect_frame(1, LENGTH), WEFT_GAP_TIMER | WEFT_OUTCOME_WAITED);
 	assert_true(clock_ns() - sent > WEFT_MAX_HOLD_NS / 2);
+}
+
+/* Loses the frame before `seq`, and answers the flush. False if the timer was first. */
+static bool settle_by_flush(uint32_t seq)
+{
+	struct held_header fields = { .is_answer = true, .seq = seq + 1 };
+	uint8_t data[RESEQ_HEADER_LEN];
+	struct pollfd input = { .fd = sock, .events = POLLIN };
+
+	send_frame(seq, LENGTH);
+	assert_int_equal(poll(&input, 1, PATIENCE_MS), 1);
+	if (recv(sock, data, sizeof(data), MSG_PEEK | MSG_TRUNC) == RESEQ_HEADER_LEN) {
+		assert_int_equal(flush_fields_read(data).seq, fields.seq);
+		held_header_write(&fields, data);
+		assert_int_equal(send(sock, data, sizeof(data), 0), sizeof(data));
+	}
+	return expect_frame(seq, LENGTH) == (WEFT_GAP_FLUSH | WEFT_OUTCOME_WAITED);
+}
+
+static void it_flushes_and_keeps_the_answer(void **state)
+{
+	start_on_tap();
+	assert_true(settle_by_flush(1) || settle_by_flush(3) || settle_by_flush(5));
+	send_frame(0, LENGTH);
+	expect_frame(0, LENGTH);
 }
 
 static bool stays_asleep(void)
@@ -235,8 +277,8 @@ static void a_signal_to_stop_hands_everything_back(void **state)
 	send_frame(0, LENGTH);
 	expect_frame(0, LENGTH);
 	pause_process();
-	send_frame(5, LENGTH);
 	send_frame(3, LENGTH);
+	send_frame(5, LENGTH);
 	kill(process, SIGTERM);
 	kill(process, SIGCONT);
 	assert_int_equal(exit_status(&process), 0);
@@ -276,6 +318,7 @@ int main(void)
 		cmocka_unit_test_teardown(frames_come_back_unchanged_and_in_order, tear_down),
 		cmocka_unit_test_teardown(no_frame_is_dropped, tear_down),
 		cmocka_unit_test_teardown(the_timer_needs_no_traffic, tear_down),
+		cmocka_unit_test_teardown(it_flushes_and_keeps_the_answer, tear_down),
 		cmocka_unit_test_teardown(when_idle_it_is_small_and_asleep, tear_down),
 		cmocka_unit_test_teardown(a_signal_to_stop_hands_everything_back, tear_down),
 		cmocka_unit_test_teardown(it_lasts_as_long_as_the_tap, tear_down),

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/* Held frames, lowest sequence first. A heap is its first frame, or NULL. */
+/* Frames, lowest sequence first. A heap is its first frame, or NULL. */
 #ifndef RESEQ_HEAP_H
 #define RESEQ_HEAP_H
 

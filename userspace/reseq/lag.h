@@ -6,11 +6,9 @@
 #include "reseq/flow.h"
 
 void reseq_lag_enter(struct reseq *reseq, struct reseq_flow *flow, struct reseq_frame *frame);
-
-/*
- * Hands back what is due by `now`, and more while the switch has over `budget` bytes waiting here.
- * Returns when the flow's next frame is due, or RESEQ_NEVER.
- */
-__u64 reseq_lag_release(struct reseq *reseq, struct reseq_flow *flow, __u64 now, __u64 budget);
+/* Hands back the first frame that waits here, due or not. There must be one. */
+void reseq_lag_cut_short(struct reseq *reseq, struct reseq_flow *flow);
+/* Hands back what is due by `now`. Returns when the next frame is, or RESEQ_NEVER. */
+__u64 reseq_lag_release(struct reseq *reseq, struct reseq_flow *flow, __u64 now);
 
 #endif

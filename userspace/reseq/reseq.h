@@ -3,8 +3,8 @@
  * The resequencer core: it holds early frames and hands every frame back, once and in order, as
  * <weft/sequence.h> lays down. It stops waiting for a missing frame when
  *
- *  - a frame behind it is about to have been held for WEFT_MAX_HOLD_NS,
- *  - the frames seen have proved it lost for RESEQ_GRACE_NS, or
+ *  - the frames seen, or the answer to a flush, prove it lost,
+ *  - a frame behind it is about to have been held for `settings.hold_ns`, or
  *  - the switch holds more than its budget; the frame that has waited longest goes first.
  *
  * It uses no library, clock or lock. The host makes one call at a time on an instance, and may
@@ -18,11 +18,12 @@
 
 #include "reseq/list.h"
 
-/* Two CPUs can swap frames on one path, so a frame proved lost may yet come. */
+/* Where two CPUs may swap the frames of a path, one that is proved lost may yet come. */
 #define RESEQ_GRACE_NS 5000000ULL
 #define RESEQ_MOST_GRACE_NS 20000000ULL
 #define RESEQ_LEAST_HOLD_NS 10000000ULL
-#define RESEQ_IDLE_NS 1000000000ULL
+/* So long a pause makes a flow forget what it has learned. */
+#define RESEQ_IDLE_NS 10000000000ULL
 /* Deadlines other than lags are multiples of this, which bounds how often the timer fires. */
 #define RESEQ_TICK_NS (1ULL << 20)
 #define RESEQ_NEVER (~0ULL)
@@ -45,9 +46,13 @@ struct reseq_place {
 /* The host keeps one with each frame, and need not fill it in. */
 struct reseq_frame {
 	struct reseq_frame *child, *sibling; /* in its flow's heap */
-	struct reseq_link by_age; /* in its switch; once it is in order, in its flow */
+	struct reseq_frame *behind; /* in its path's queue */
+	struct reseq_link in_flow, in_switch;
 	struct reseq_flow *flow;
-	__u64 arrival;
+	union {
+		__u64 arrival;
+		__u64 due; /* once it is in order, and waits out a lag */
+	};
 	__u32 ticket; /* keeps the segments of a burst in the order that they came */
 	__u32 length;
 	struct reseq_place place;
@@ -59,7 +64,7 @@ struct reseq;
 
 /* None of these may call back into the core. */
 struct reseq_host {
-	/* Zeroed, or NULL; then the frame that needed it goes straight back. */
+	/* Zeroed, or NULL. A frame goes straight back if there is no memory for its flow. */
 	void *(*alloc)(struct reseq *reseq, size_t size);
 	void (*free)(struct reseq *reseq, void *memory);
 	void (*hand_back)(struct reseq *reseq, struct reseq_frame *frame);
@@ -78,7 +83,7 @@ struct reseq_stats {
 	__u64 gaps[__WEFT_GAP_COUNT]; /* given up */
 	__u64 flushes, answers;
 	__u64 late, malformed, no_memory; /* frames that went straight back */
-	__u64 held_bytes;
+	__u64 held_bytes; /* of frames that are early, or wait out a lag */
 	__u32 flows;
 };
 
@@ -95,9 +100,8 @@ struct reseq {
 	struct reseq_stats stats;
 	__u64 deadline; /* when reseq_expire() is next due, or RESEQ_NEVER; any call may move it */
 	struct reseq_link flows; /* longest idle first */
-	struct reseq_link proving; /* flows with a proof in its grace */
-	struct reseq_link holding; /* switches with frames */
-	struct reseq_link lagging; /* flows with frames that wait out a lag */
+	struct reseq_link busy; /* flows with frames */
+	const struct reseq_frame *incoming; /* what reseq_receive() is at work on */
 	struct reseq_entry *buckets[1 << RESEQ_BUCKET_BITS];
 };
 

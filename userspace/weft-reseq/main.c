@@ -24,6 +24,8 @@
 /* How long a backlog on the tap, which may hold what is missing, can keep the timer waiting. */
 #define MAX_READ_NS RESEQ_TICK_NS
 #define LAST_READ_NS (100 * NS_PER_MS)
+/* After so long without work, the memory that frames had goes back to the system. */
+#define QUIET_NS (500 * NS_PER_MS)
 /* Every frame of a split flow may wait for this process, as it would for a softirq. */
 #define NICENESS (-10)
 #define TIME_SLICE_NS 100000
@@ -95,15 +97,15 @@ static bool read_tap(struct reseq *reseq, uint64_t most_ns)
 	return true;
 }
 
-/* Sleeps until there is a frame, a signal or a deadline. Returns false for a signal. */
-static bool wait_for_work(const struct reseq *reseq, int signals)
+/* Sleeps until there is a frame, a signal or the deadline. Returns false for a signal. */
+static bool wait_for_work(uint64_t deadline, int signals)
 {
 	struct pollfd fds[] = { { .fd = signals, .events = POLLIN },
 				{ .fd = TAP_FD, .events = POLLIN } };
-	uint64_t now = clock_ns(), left = MAX(reseq->deadline, now) - now;
+	uint64_t now = clock_ns(), left = MAX(deadline, now) - now;
 	struct timespec timeout = timespec_of(left);
 
-	ppoll(fds, ARRAY_SIZE(fds), reseq->deadline == RESEQ_NEVER ? NULL : &timeout, NULL);
+	ppoll(fds, ARRAY_SIZE(fds), deadline == RESEQ_NEVER ? NULL : &timeout, NULL);
 	return !fds[0].revents;
 }
 
@@ -111,14 +113,18 @@ static void serve(int signals)
 {
 	static const struct reseq_host host = { allocate, release, hand_back, consume, flush };
 	static struct reseq reseq;
+	uint64_t trim_at = RESEQ_NEVER;
 
 	reseq_init(&reseq, &host);
-	while (wait_for_work(&reseq, signals) && read_tap(&reseq, MAX_READ_NS)) {
-		bool had_flows = reseq.stats.flows;
+	while (wait_for_work(MIN(reseq.deadline, trim_at), signals) &&
+	       read_tap(&reseq, MAX_READ_NS)) {
+		uint64_t now = clock_ns();
+		bool was_quiet = now >= trim_at && now < reseq.deadline;
 
-		reseq_expire(&reseq, clock_ns());
-		if (had_flows && !reseq.stats.flows)
+		reseq_expire(&reseq, now);
+		if (was_quiet)
 			malloc_trim(0);
+		trim_at = was_quiet ? RESEQ_NEVER : now + QUIET_NS;
 	}
 	read_tap(&reseq, LAST_READ_NS);
 	reseq_release_all(&reseq);
