@@ -371,11 +371,11 @@ ip_checksum() {
 # fabric_frame [ FIELD=VALUE ]...: what e1 would send to c for h2, but for those fields.
 fabric_frame() {
 	local inner=${MAC2//:/}02000000009988b5cafe version=4 ip_extra=0 udp_extra=0 check=
-	local option_words=7 flags=0x40 protocol=0x6558 vni=$VNI class=0xff57 type=0x81 body_words=6
+	local option_words=8 flags=0x40 protocol=0x6558 vni=$VNI class=0xff57 type=0x81 body_words=7
 	local src=$E1 dst=$E2 port=2 segments=1 paths=0 hop=0 labels=1 label=$LABEL length head tail
 	local "${@:-length}"
 
-	length=$((64 + ${#inner} / 2))
+	length=$((68 + ${#inner} / 2))
 	printf -v head '%x500%04x000040004011' "$version" $((length + ip_extra))
 	printf -v tail 'a9fe%04xa9fe%04x' "$src" "$dst"
 	printf '%s0800' "$LINK_MACS"
@@ -384,7 +384,8 @@ fabric_frame() {
 	printf '%02x%02x%04x%06x00' "$option_words" "$flags" "$protocol" "$vni"
 	printf '%04x%02x%02x' "$class" "$type" "$body_words"
 	printf '%04x%04x0001%04x000000000000' "$src" "$dst" "$port"
-	printf '%02x00%02x00%02x%02x%08x%s\n' "$segments" "$paths" "$hop" "$labels" "$label" "$inner"
+	printf '%02x00%02x00%02x%02x00010000' "$segments" "$paths" "$hop" "$labels"
+	printf '%08x%s\n' "$label" "$inner"
 }
 
 # check_dropped REASON WHAT HEX: it is counted once, and under no other reason.
@@ -408,13 +409,13 @@ bad_fabric_frames_are_counted() {
 	good=$(fabric_frame)
 	frames_start copy h2 dump src 02:00:00:00:00:99
 
-	for field in version=6 check=1234 ip_extra=1 udp_extra=-1 option_words=6 option_words=0x47 \
+	for field in version=6 check=1234 ip_extra=1 udp_extra=-1 option_words=7 option_words=0x48 \
 		flags=0xc0 protocol=0x0800 class=1 type=0x83 body_words=31 segments=0 paths=0x01 \
 		hop=2 labels=4 labels=255 inner=020000000002; do
 		check_dropped malformed "$field" "$(fabric_frame "$field")"
 	done
 	check_dropped malformed "a cut in the header" "${good:0:100}"
-	check_dropped malformed "a cut in the route" "${good:0:152}"
+	check_dropped malformed "a cut in the route" "${good:0:160}"
 	for field in vni=999 label=0 label=1023; do
 		check_dropped no_reservation "$field" "$(fabric_frame "$field")"
 	done

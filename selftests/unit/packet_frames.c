@@ -8,7 +8,7 @@
 
 #define AT_TCP 34
 #define AT_TCP_CHECKSUM 50
-#define HELLO_BODY 20
+#define HELLO_BODY 24
 
 uint64_t packet_get(const struct packet *packet, uint32_t at, uint32_t size)
 {
@@ -154,7 +154,7 @@ struct packet packet_tagged(const struct tagging *tagging, const struct packet *
 	uint32_t words = (tagging->labels + 2) / 3;
 	struct packet packet = {};
 
-	append_tunnel(&packet, tagging, false, 20 + 4 * words, inner->length);
+	append_tunnel(&packet, tagging, false, 24 + 4 * words, inner->length);
 	packet_append(&packet, 2, tagging->src);
 	packet_append(&packet, 2, tagging->dst);
 	packet_append(&packet, 2, tagging->in_port);
@@ -164,9 +164,11 @@ struct packet packet_tagged(const struct tagging *tagging, const struct packet *
 	packet_append(&packet, 1, tagging->segments);
 	packet_append(&packet, 1, tagging->epoch);
 	packet_append(&packet, 1, (tagging->path_count - 1) * 16 + tagging->path);
-	packet_append(&packet, 1, tagging->ordered);
+	packet_append(&packet, 1, tagging->ordered + 4 * tagging->moved);
 	packet_append(&packet, 1, tagging->hop);
 	packet_append(&packet, 1, tagging->labels);
+	packet_append(&packet, 2, tagging->run);
+	packet_append(&packet, 2, tagging->time);
 	for (uint32_t first = 0; first < tagging->labels; first += 3) {
 		uint32_t word = 0;
 
@@ -175,6 +177,18 @@ struct packet packet_tagged(const struct tagging *tagging, const struct packet *
 		packet_append(&packet, 4, word);
 	}
 	append_bytes(&packet, inner->bytes, inner->length);
+	return packet;
+}
+
+struct packet packet_flush(const struct tagging *tagging, bool answer, uint32_t word)
+{
+	struct packet packet = packet_tagged(tagging, &(struct packet){});
+
+	packet.bytes[AT_IP + 1] = answer ? 0 : 0xc0;
+	packet.bytes[AT_GENEVE_FLAGS] = 0xc0;
+	packet.bytes[AT_OPTION_TYPE] = answer ? 0x84 : 0x83;
+	packet_set(&packet, AT_DST + 2, 4, word);
+	packet_fix_ip_checksum(&packet);
 	return packet;
 }
 

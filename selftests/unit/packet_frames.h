@@ -39,9 +39,12 @@ enum packet_offset {
 	AT_SEGMENTS = 68,
 	AT_EPOCH = 69,
 	AT_PATHS = 70,
+	AT_FLAGS = 71,
 	AT_HOP = 72,
 	AT_LABELS = 73,
-	AT_ROUTE = 74,
+	AT_RUN = 74,
+	AT_TIME = 76,
+	AT_ROUTE = 78,
 };
 
 struct packet {
@@ -52,9 +55,9 @@ struct packet {
 struct tagging {
 	uint64_t to_mac, from_mac;
 	uint32_t vni, seq;
-	uint16_t ip_id, src, dst, in_port, out_port, path_seq;
+	uint16_t ip_id, src, dst, in_port, out_port, path_seq, run, time;
 	uint8_t segments, epoch, path_count, path, hop, labels;
-	bool ordered;
+	bool ordered, moved;
 	uint16_t route[PACKET_MOST_LABELS];
 };
 
@@ -78,7 +81,9 @@ struct packet packet_tcp(uint64_t to, uint64_t from, uint16_t ip_id, uint32_t of
 void packet_undo_tcp_checksum(struct packet *packet);
 
 struct packet packet_tagged(const struct tagging *tagging, const struct packet *inner);
-/* `body` has 20 bytes. */
+/* `word` stands where a tenant's frame has its two ports. */
+struct packet packet_flush(const struct tagging *tagging, bool answer, uint32_t word);
+/* `body` has 24 bytes. */
 struct packet packet_hello(const uint8_t *body);
 
 /* "same", or the first difference. The text lasts until the next call. */

@@ -11,7 +11,7 @@
 /* Some kernels refuse a dry run of an IPv4 frame that is shorter. */
 #define SHORTEST_RUN AT_UDP
 
-static const uint8_t hello_body[20] = "fabric!!\1\2\3\4\5\6\7\10";
+static const uint8_t hello_body[24] = "fabric!!\1\2\3\4\5\6\7\10";
 
 /* Its next label is link_b's. */
 static struct tagging in_transit(uint32_t hops, uint32_t hop)
@@ -168,7 +168,7 @@ static void a_hello_that_finds_no_room_is_a_counted_drop(void **state)
 
 static void a_hello_of_another_length_or_version_is_malformed(void **state)
 {
-	const uint8_t words[] = { 0, 4, 6, 0x45 };
+	const uint8_t words[] = { 0, 5, 7, 0x46 };
 	struct packet hello = packet_hello(hello_body);
 
 	for (size_t i = 0; i < ARRAY_SIZE(words); i++) {
@@ -179,7 +179,7 @@ static void a_hello_of_another_length_or_version_is_malformed(void **state)
 	assert_int_equal(rig_take_events(rig.datapath.greetings_fd, NULL, 0), 0);
 }
 
-/* To a sound frame of 142 bytes and five labels. */
+/* To a sound frame of 146 bytes and five labels. */
 static const struct damage {
 	const char *name;
 	uint32_t at, size, value;
@@ -192,20 +192,22 @@ static const struct damage {
 	{ "TCP", AT_IP_PROTOCOL, 1, 6, "passed" },
 	{ "UDP port", AT_UDP_DESTINATION, 2, 6082, "passed" },
 	{ "IP version", AT_IP, 1, 0x55, MALFORMED },
-	{ "short IP length", AT_IP_LENGTH, 2, 127, MALFORMED },
-	{ "long IP length", AT_IP_LENGTH, 2, 129, MALFORMED },
+	{ "short IP length", AT_IP_LENGTH, 2, 131, MALFORMED },
+	{ "long IP length", AT_IP_LENGTH, 2, 133, MALFORMED },
 	{ "IP checksum", AT_IP_CHECKSUM, 2, 0x1234, MALFORMED },
-	{ "short UDP length", AT_UDP_LENGTH, 2, 107, MALFORMED },
-	{ "long UDP length", AT_UDP_LENGTH, 2, 109, MALFORMED },
-	{ "Geneve version", AT_GENEVE, 1, 0x48, MALFORMED },
-	{ "short options", AT_GENEVE, 1, 7, MALFORMED },
-	{ "long options", AT_GENEVE, 1, 9, MALFORMED },
+	{ "short UDP length", AT_UDP_LENGTH, 2, 111, MALFORMED },
+	{ "long UDP length", AT_UDP_LENGTH, 2, 113, MALFORMED },
+	{ "Geneve version", AT_GENEVE, 1, 0x49, MALFORMED },
+	{ "short options", AT_GENEVE, 1, 8, MALFORMED },
+	{ "long options", AT_GENEVE, 1, 10, MALFORMED },
 	{ "control bit", AT_GENEVE_FLAGS, 1, 0xc0, MALFORMED },
 	{ "Geneve protocol", AT_GENEVE_PROTOCOL, 2, ETH_P_IP, MALFORMED },
 	{ "option class", AT_OPTION_CLASS, 2, 0xff58, MALFORMED },
 	{ "hello option", AT_OPTION_TYPE, 1, 0x82, MALFORMED },
+	{ "flush option", AT_OPTION_TYPE, 1, 0x83, MALFORMED },
+	{ "no run", AT_RUN, 2, 0, MALFORMED },
 	{ "unknown option", AT_OPTION_TYPE, 1, 0x01, MALFORMED },
-	{ "option length", AT_OPTION_LENGTH, 1, 6, MALFORMED },
+	{ "option length", AT_OPTION_LENGTH, 1, 7, MALFORMED },
 	{ "no segments", AT_SEGMENTS, 1, 0, MALFORMED },
 	{ "path past the last", AT_PATHS, 1, 0x34, MALFORMED },
 	{ "hop past the last", AT_HOP, 1, 6, MALFORMED },
@@ -232,7 +234,7 @@ static void check_damage(const struct damage *damage, bool transit)
 
 static void each_field_is_checked(void **state)
 {
-	const struct weft_flow untouched = {};
+	const struct weft_flow untouched = rig_flow();
 	struct weft_flow flow;
 
 	for (size_t i = 0; i < ARRAY_SIZE(damages); i++) {
@@ -340,6 +342,7 @@ static struct packet mutant(struct dice *dice)
 static void a_mutant_is_dropped_passed_or_forwarded_rightly(void **state)
 {
 	uint32_t dropped = 0, passed = 0, forwarded = 0;
+	const struct weft_flow new_flow = rig_new_flow();
 	struct dice dice = dice_seeded(1 + rig.hook);
 
 	for (int i = 0; i < 5000; i++) {
@@ -347,7 +350,7 @@ static void a_mutant_is_dropped_passed_or_forwarded_rightly(void **state)
 		const struct outcome *outcome;
 		enum dev dev = 0;
 
-		rig_set_flow(&(struct weft_flow){});
+		rig_set_flow(&new_flow);
 		outcome = run_receive(LINK_A, &frame);
 		while (dev < DEV_COUNT && (strncmp(outcome->fate, "sent to ", 8) != 0 ||
 					   !strstr(outcome->fate, dev_names[dev])))
@@ -360,7 +363,8 @@ static void a_mutant_is_dropped_passed_or_forwarded_rightly(void **state)
 			passed++;
 		} else if (!strcmp(outcome->fate, "held")) {
 			check_sound(&frame);
-			assert_int_not_equal(packet_get(&frame, AT_SEQ, 4), 0);
+			assert_int_not_equal(packet_get(&frame, AT_SEQ, 4) | frame.bytes[AT_FLAGS],
+					     0);
 		} else {
 			assert_contains(outcome->fate, " at ");
 			assert_null(strpbrk(strstr(outcome->fate, " at "), ",x"));

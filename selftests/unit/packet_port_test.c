@@ -187,6 +187,8 @@ static void check_split(const uint32_t *shares, uint32_t count, const uint32_t l
 		tagging.path_count = count;
 		tagging.path = path;
 		tagging.ordered = true;
+		tagging.time = packet_get(&outcome->packet, AT_TIME, 2);
+		assert_in_range((uint16_t)(clock_ns() / 16384 - tagging.time), 0, 30000);
 		wanted = packet_tagged(&tagging, &frame);
 		assert_outcome(outcome, path % 2 ? "sent to link_b" : "sent to link_a", &wanted);
 		assert_in_range(path, 0, count - 1);
@@ -221,7 +223,9 @@ static void sizes_in_step_with_the_paths_do_not_skew_them(void **state)
 static void the_numbers_wrap(void **state)
 {
 	const struct packet frame = packet_plain(MAC_FAR, MAC_A, 60);
-	struct weft_flow flow = { .seq = UINT32_MAX, .epoch = 0x1ff, .paths[0].seq = UINT16_MAX };
+	struct weft_flow flow = {
+		.seq = UINT32_MAX, .epoch = 0x1ff, .run = OWN_RUN, .paths[0].seq = UINT16_MAX
+	};
 	struct tagging tagging = rig_leaving(LINK_A, 1);
 
 	rig_set_flow(&flow);

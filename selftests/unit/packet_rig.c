@@ -54,6 +54,22 @@ static int open_tap(enum dev dev, struct error *err)
 	return 0;
 }
 
+bool rig_change_cpu(void)
+{
+	static cpu_set_t allowed;
+	static int cpu = -1;
+	cpu_set_t one;
+
+	if (cpu < 0)
+		sched_getaffinity(0, sizeof(allowed), &allowed);
+	do
+		cpu = (cpu + 1) % CPU_SETSIZE;
+	while (!CPU_ISSET(cpu, &allowed));
+	CPU_ZERO(&one);
+	CPU_SET(cpu, &one);
+	return !sched_setaffinity(0, sizeof(one), &one) && CPU_COUNT(&allowed) > 1;
+}
+
 int rig_open(void)
 {
 	static struct host host;
@@ -64,6 +80,9 @@ int rig_open(void)
 		puts("1..0 # SKIP needs root, for BPF and a network namespace");
 		return RIG_SKIP;
 	}
+	/* A tag shows when its sender has changed CPU. */
+	rig_change_cpu();
+	rig.datapath.home.wish = HOME_USER;
 	ret = host_open(&host, &err) ?: datapath_open(&rig.datapath, &host, HERE, &err);
 	for (enum dev dev = 0; !ret && dev < DEV_COUNT; dev++)
 		ret = open_tap(dev, &err);
@@ -141,6 +160,7 @@ int rig_reset(void **state)
 {
 	const struct weft_switch first = { dev_ids[PORT_A], THERE };
 	const struct datapath_bpf *bpf = rig.datapath.bpf;
+	const struct weft_flow flow = rig_new_flow();
 	const uint32_t vni = VNI;
 
 	rig.hook = *(enum hook *)*state;
@@ -153,7 +173,9 @@ int rig_reset(void **state)
 	for (enum dev dev = 0; dev < DEV_COUNT; dev++)
 		reset_dev(dev);
 	put(bpf->maps.switches, &vni, &first);
-	rig_set_flow(&(struct weft_flow){});
+	rig_set_flow(&flow);
+	rig.datapath.settings.in_kernel = false;
+	rig_apply_settings();
 	rig_set_address(MAC_A, HERE, dev_ids[PORT_A]);
 	rig_set_address(MAC_B, HERE, dev_ids[PORT_B]);
 	rig_set_address(MAC_FAR, THERE, FAR_PORT);
@@ -196,6 +218,20 @@ struct weft_flow rig_flow(void)
 void rig_set_flow(const struct weft_flow *flow)
 {
 	put(rig.datapath.bpf->maps.flows, &flow_key, flow);
+}
+
+struct weft_flow rig_new_flow(void)
+{
+	/* In the future, it stands for "just now" however slowly the test runs. */
+	return (struct weft_flow){ .run = OWN_RUN,
+				   .receiver = { .sender_run = FAR_RUN,
+						 .epoch = 1,
+						 .delivered_at = clock_ns() + 3600 * NS_PER_SEC } };
+}
+
+void rig_apply_settings(void)
+{
+	put(rig.datapath.bpf->maps.settings, &(uint32_t){ 0 }, &rig.datapath.settings);
 }
 
 struct weft_address rig_address(uint64_t mac)
@@ -249,6 +285,7 @@ struct tagging rig_leaving(enum dev link, uint32_t hops)
 	struct tagging tagging = first_tagging(hops);
 
 	rig_address_to_neighbour(&tagging, link);
+	tagging.run = OWN_RUN;
 	tagging.src = HERE;
 	tagging.dst = THERE;
 	tagging.in_port = dev_ids[PORT_A];
@@ -262,6 +299,7 @@ struct tagging rig_arriving(uint32_t hops)
 
 	tagging.to_mac = OWN_MAC(LINK_A);
 	tagging.from_mac = NEIGHBOUR_MAC(LINK_A);
+	tagging.run = FAR_RUN;
 	tagging.src = THERE;
 	tagging.dst = HERE;
 	tagging.in_port = FAR_PORT;

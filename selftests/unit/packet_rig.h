@@ -24,7 +24,9 @@
 #define MAC_UNKNOWN 0x023a3b3c3d3eULL
 #define MAC_BROADCAST 0xffffffffffffULL
 #define RIG_MTU 1500
-#define RIG_BUDGET 0x123456
+#define RIG_BUDGET 0x1234
+#define OWN_RUN 0x6a6b
+#define FAR_RUN 0x7a7b
 
 #define RIG_SKIP 4 /* the exit status */
 
@@ -81,6 +83,11 @@ struct weft_meter rig_meter(const struct weft_rate *rate);
 /* With THERE. */
 struct weft_flow rig_flow(void);
 void rig_set_flow(const struct weft_flow *flow);
+/* Both directions are at seq 0, and the last frame from THERE has only just come. */
+struct weft_flow rig_new_flow(void);
+void rig_apply_settings(void);
+/* Moves this process to another CPU. False if it may use only one. */
+bool rig_change_cpu(void);
 struct weft_address rig_address(uint64_t mac);
 void rig_set_address(uint64_t mac, uint16_t node, uint16_t port);
 

@@ -3,6 +3,7 @@
 
 #include <bpf/bpf.h>
 #include <linux/pkt_cls.h>
+#include <linux/pkt_sched.h>
 #include <stdio.h>
 
 #include "base/util.h"
@@ -17,14 +18,10 @@ static uint64_t packets_before[DEV_COUNT];
 int run_open(void)
 {
 	int status = rig_open();
-	const uint32_t zero = 0;
 
-	if (status)
-		return status;
 	/* Even a dry run sends a copy to the queue. This one is down. */
 	rig.datapath.settings.wait = LOOPBACK;
-	return !!bpf_map_update_elem(bpf_map__fd(rig.datapath.bpf->maps.settings), &zero,
-				     &rig.datapath.settings, BPF_ANY);
+	return status;
 }
 
 static int run_program(const struct bpf_program *program, void *context, size_t size)
@@ -86,7 +83,8 @@ static const struct outcome *finish(int action)
 	const char *drops = rig_take_drops();
 
 	/* The copy for the queue may be counted as lost, since its interface is down. */
-	if (skb.priority)
+	outcome.urgent = skb.priority == TC_PRIO_CONTROL;
+	if (skb.priority && !outcome.urgent)
 		return conclude_waiting();
 	if (drops[0])
 		return conclude(drops, action == TC_ACT_SHOT ? "" : ", but not dropped");
@@ -102,7 +100,11 @@ static const struct outcome *finish(int action)
 		if (rig_meter(&rig.exits[dev].rate).packets != packets_before[dev])
 			return conclude("sent to ", dev_names[dev]);
 	}
-	return conclude(outcome.steered ? "held" : "sent with no meter", "");
+	for (enum dev dev = LINK_A; dev < DEV_COUNT; dev++) {
+		if (!memcmp(outcome.packet.bytes, rig.exits[dev].macs, sizeof(rig.exits[dev].macs)))
+			return conclude("control frame to ", dev_names[dev]);
+	}
+	return conclude("held", "");
 }
 
 static const struct outcome *finish_on_home_cpu(int action)
@@ -134,7 +136,7 @@ const struct outcome *run_receive(enum dev dev, const struct packet *packet)
 			 rig.ifindex[dev]);
 	if (action == XDP_PASS)
 		return receive_at_tc(dev);
-	if (action == XDP_REDIRECT && rig.hook == HOOK_TWIN)
+	if (action == XDP_REDIRECT && rig.hook == HOOK_TWIN && !rig.datapath.settings.in_kernel)
 		return conclude("sent by XDP to an exit that cannot take it", "");
 	assert_true(action == XDP_REDIRECT || action == XDP_DROP);
 	return finish(action == XDP_REDIRECT ? TC_ACT_REDIRECT : TC_ACT_SHOT);
@@ -149,7 +151,8 @@ const struct outcome *run_burst(enum dev dev, const struct packet *packet, uint3
 const struct outcome *run_return(const struct packet *packet)
 {
 	start(packet, 0);
-	return finish_on_home_cpu(run_tc(rig.datapath.bpf->progs.weft_return, LOOPBACK));
+	return finish_on_home_cpu(
+		run_tc(rig.datapath.bpf->progs.weft_turn, rig.datapath.settings.resequencer));
 }
 
 const struct outcome *run_tagged(const struct tagging *tagging, const struct packet *inner)

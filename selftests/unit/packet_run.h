@@ -10,11 +10,11 @@
 
 struct outcome {
 	/*
-	 * "sent to DEV", "waits for DEV", "waits at PORT", "cut", "held", "passed", "consumed", or
-	 * the drops, as rig_take_drops() gives them.
+	 * "sent to DEV", "control frame to DEV", "waits for DEV", "waits at PORT", "cut", "held",
+	 * "passed", "consumed", or the drops, as rig_take_drops() gives them.
 	 */
 	char fate[256];
-	bool reached_tc, steered;
+	bool reached_tc, steered, urgent;
 	struct packet packet;
 };
 

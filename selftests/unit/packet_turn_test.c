@@ -5,23 +5,30 @@
 
 #define DELIVERED "sent to port_a"
 #define LATE "late at port_a out"
-#define RUN 0x5a5b5c
+#define RUN 0x5b5c
 
 static struct packet inner;
+static uint16_t sender_run;
+static uint8_t epoch;
 
 static void start_at(uint32_t seq)
 {
+	struct weft_flow flow = rig_new_flow();
+
 	inner = packet_plain(MAC_A, MAC_FAR, 100);
-	rig_set_flow(&(struct weft_flow){
-		.receiver = { .turn.seq = seq, .steered = seq, .held = seq, .run = RUN } });
+	sender_run = FAR_RUN;
+	epoch = 1;
+	flow.receiver.turn.seq = flow.receiver.held = seq;
+	flow.receiver.run = RUN;
+	rig_set_flow(&flow);
 }
 
-/* In the future, it stands for "just now" however slowly the test runs. */
-static void set_last_delivery(int64_t ms_from_now)
+static void set_silence(uint64_t seconds)
 {
 	struct weft_flow flow = rig_flow();
 
-	flow.receiver.delivered_at = clock_ns() + ms_from_now * NS_PER_MS;
+	/* Just after a boot this wraps, and the datapath's sum wraps back. */
+	flow.receiver.delivered_at = clock_ns() - seconds * NS_PER_SEC;
 	rig_set_flow(&flow);
 }
 
@@ -30,6 +37,8 @@ static struct packet numbered(uint32_t seq, bool ordered, uint8_t segments)
 	struct tagging tagging = rig_arriving(3);
 
 	tagging.seq = seq;
+	tagging.run = sender_run;
+	tagging.epoch = epoch;
 	tagging.ordered = ordered;
 	tagging.segments = segments;
 	return packet_tagged(&tagging, &inner);
@@ -50,7 +59,9 @@ static uint32_t turn(void)
 /* Returns the frame as the resequencer gets it. */
 static struct packet check_held(uint32_t seq, bool ordered)
 {
-	const struct weft_hold stamp = { .seq = turn(), .run = (__u16)RUN, .budget = RIG_BUDGET };
+	const struct weft_hold stamp = {
+		.seq = turn(), .run = rig_flow().receiver.run, .budget = RIG_BUDGET, .count = 1
+	};
 	struct packet wanted = numbered(seq, ordered, 1);
 
 	memcpy(wanted.bytes, &stamp, sizeof(stamp));
@@ -78,7 +89,7 @@ static void frames_in_turn_are_delivered_from_the_home_cpu(void **state)
 static void only_tcp_is_held_for_its_paths_lag(void **state)
 {
 	const struct weft_hold stamp = {
-		.seq = 1, .lag = 45, .run = (__u16)RUN, .budget = RIG_BUDGET
+		.seq = 1, .lag = 45, .count = 1, .run = RUN, .budget = RIG_BUDGET
 	};
 	struct packet wanted;
 
@@ -108,7 +119,6 @@ static void no_frame_overtakes_one_in_the_resequencer(void **state)
 		assert_outcome(run_return(&held[1]), DELIVERED, &inner);
 		assert_outcome(run_return(&held[2]), DELIVERED, &inner);
 		assert_outcome(arrive(starts[i] + 3, true), DELIVERED, &inner);
-		assert_int_equal(rig_flow().receiver.held_frames, 3);
 	}
 }
 
@@ -121,7 +131,6 @@ static void a_frame_whose_turn_was_given_up_is_late(void **state)
 		third = check_held(starts[i] + 2, true);
 		first = check_held(starts[i], true);
 		assert_outcome(run_return(&third), DELIVERED, &inner);
-		set_last_delivery(3600000);
 		assert_fate(run_return(&first), LATE);
 		assert_fate(arrive(starts[i] + 1, true), LATE);
 		assert_fate(arrive(starts[i] + 2, true), LATE);
@@ -142,36 +151,133 @@ static void the_turn_stays_until_all_segments_have_come(void **state)
 	assert_int_equal(turn(), 8);
 }
 
-static void a_sender_that_starts_again_is_followed(void **state)
+static void a_sender_that_starts_again_loses_nothing(void **state)
 {
-	struct packet from_before;
+	struct packet from_before, second, first;
 
 	start_at(5000);
 	from_before = check_held(5001, true);
-	set_last_delivery(3600000);
-	assert_fate(arrive(0, true), LATE);
-	set_last_delivery(-1500);
-	assert_outcome(arrive(1, true), DELIVERED, &inner);
-	assert_outcome(arrive(2, true), DELIVERED, &inner);
+	sender_run++;
+	assert_fate(arrive(WEFT_FIRST_SEQ + 1, true), "held");
+	assert_int_equal(turn(), WEFT_FIRST_SEQ);
+	second = check_held(WEFT_FIRST_SEQ + 2, true);
+	first = check_held(WEFT_FIRST_SEQ, true);
 	assert_fate(run_return(&from_before), LATE);
-	assert_int_equal(turn(), 3);
+	assert_outcome(run_return(&first), DELIVERED, &inner);
+	assert_outcome(run_return(&second), DELIVERED, &inner);
+
+	sender_run--;
+	assert_fate(arrive(5002, true), LATE);
+	assert_fate(arrive(5003, false), LATE);
+	assert_int_equal(turn(), WEFT_FIRST_SEQ + 3);
+}
+
+static void a_receiver_that_starts_again_joins_in(void **state)
+{
+	for (uint32_t quarter = 0; quarter < 4; quarter++) {
+		const uint32_t seq = 5000 + (quarter << 30);
+
+		start_at(0);
+		rig_set_flow(&(struct weft_flow){});
+		assert_outcome(arrive(seq, true), DELIVERED, &inner);
+		assert_fate(arrive(seq - 1, true), LATE);
+		assert_int_equal(rig_flow().receiver.joined, WEFT_GENERATION(FAR_RUN, 1));
+	}
+}
+
+static void only_a_silence_longer_than_any_frame_lives_excuses_a_late_one(void **state)
+{
+	start_at(INT32_MAX);
+	set_silence(11);
+	assert_fate(arrive(5000, true), LATE);
+	set_silence(31);
+	assert_outcome(arrive(5001, true), DELIVERED, &inner);
+	assert_fate(arrive(5000, true), LATE);
 }
 
 static void a_single_path_is_never_held_up(void **state)
 {
 	const struct {
-		uint32_t seq, next_turn;
-	} steps[] = { { 5000, 5001 }, { 5009, 5010 }, { 5008, 5010 }, { 0, 1 }, { 1, 2 } };
+		uint32_t seq, run, next_turn;
+	} steps[] = {
+		{ 5000, 0, 5001 }, { 5009, 0, 5010 }, { 5008, 0, 5010 }, { 0, 1, 1 }, { 1, 1, 2 }
+	};
 
 	start_at(5000);
 	for (size_t i = 0; i < ARRAY_SIZE(steps); i++) {
-		const struct outcome *outcome = arrive(steps[i].seq, false);
+		const struct outcome *outcome;
 
+		sender_run = FAR_RUN + steps[i].run;
+		outcome = arrive(steps[i].seq, false);
 		assert_outcome(outcome, DELIVERED, &inner);
 		assert_false(outcome->steered);
 		assert_int_equal(outcome->reached_tc, rig.hook != HOOK_XDP);
 		assert_int_equal(turn(), steps[i].next_turn);
 	}
+}
+
+static void a_frame_of_the_single_path_before_can_be_late(void **state)
+{
+	start_at(0);
+	epoch = 2;
+	assert_outcome(arrive(5, false), DELIVERED, &inner);
+	epoch = 1;
+	assert_fate(arrive(4, false), LATE);
+}
+
+static void xdp_sends_straight_to_the_module(void **state)
+{
+	struct packet first, second;
+
+	start_at(0);
+	rig.datapath.settings.in_kernel = true;
+	rig_apply_settings();
+	second = check_held(1, true);
+	first = check_held(0, true);
+	assert_false(arrive(2, true)->reached_tc);
+	assert_outcome(run_return(&first), DELIVERED, &inner);
+	assert_outcome(run_return(&second), DELIVERED, &inner);
+	assert_fate(arrive(0, true), LATE);
+	assert_fate(arrive(3, false), "held");
+}
+
+static void a_frame_handed_back_away_from_home_goes_there(void **state)
+{
+	struct packet held[3];
+	struct weft_flow flow;
+
+	start_at(0);
+	for (uint32_t i = 0; i < ARRAY_SIZE(held); i++)
+		held[i] = check_held(1 + i, true);
+	assert_false(run_return(&held[0])->steered);
+
+	/* As if the one before were still on its way. */
+	flow = rig_flow();
+	flow.receiver.returning.entered++;
+	rig_set_flow(&flow);
+	assert_true(run_return(&held[1])->steered);
+	if (rig_change_cpu())
+		assert_true(run_return(&held[2])->steered);
+}
+
+static void the_resequencers_word_is_counted(void **state)
+{
+	const uint8_t outcomes[] = { 0, WEFT_OUTCOME_WAITED | WEFT_GAP_TIMER, WEFT_GAP_PROOF,
+				     WEFT_OUTCOME_WAITED, 0x7f };
+	const uint64_t gaps[__WEFT_GAP_COUNT] = { [WEFT_GAP_TIMER] = 1, [WEFT_GAP_PROOF] = 1 };
+	struct weft_flow flow;
+
+	start_at(0);
+	for (uint32_t i = 0; i < ARRAY_SIZE(outcomes); i++) {
+		struct packet held = check_held(2 * i + 1, true);
+
+		held.bytes[offsetof(struct weft_hold, outcome)] = outcomes[i];
+		assert_outcome(run_return(&held), DELIVERED, &inner);
+	}
+	flow = rig_flow();
+	assert_memory_equal(flow.receiver.gaps, gaps, sizeof(gaps));
+	assert_int_equal(flow.receiver.held_frames, 2);
+	assert_int_equal(flow.receiver.paths[0].held, 2);
 }
 
 static void a_new_single_path_waits_for_what_is_held(void **state)
@@ -221,10 +327,17 @@ int main(void)
 		HOOK_TESTS(no_frame_overtakes_one_in_the_resequencer),
 		HOOK_TESTS(a_frame_whose_turn_was_given_up_is_late),
 		HOOK_TESTS(the_turn_stays_until_all_segments_have_come),
-		HOOK_TESTS(a_sender_that_starts_again_is_followed),
+		HOOK_TESTS(a_sender_that_starts_again_loses_nothing),
+		HOOK_TESTS(a_receiver_that_starts_again_joins_in),
+		HOOK_TESTS(a_frame_of_the_single_path_before_can_be_late),
+		XDP_TEST(xdp_sends_straight_to_the_module),
+		RIG_TEST(xdp_sends_straight_to_the_module, "xdp to tc", HOOK_TWIN),
+		TC_TEST(a_frame_handed_back_away_from_home_goes_there),
+		TC_TEST(the_resequencers_word_is_counted),
 		HOOK_TESTS(a_single_path_is_never_held_up),
 		HOOK_TESTS(a_new_single_path_waits_for_what_is_held),
 		HOOK_TESTS(old_marks_do_not_come_round_with_the_sequence),
+		HOOK_TESTS(only_a_silence_longer_than_any_frame_lives_excuses_a_late_one),
 		TC_TEST(a_damaged_frame_from_the_resequencer_is_a_counted_drop),
 	};
 
