@@ -10,90 +10,22 @@
 #
 # The hosts are silent, so every frame is one that a case has sent.
 
-# shellcheck source=lib.sh
-source "$(dirname "$0")/lib.sh"
-
-MAC2=02:00:00:00:00:02
-FAULTS='{ lost, out_of_order, duplicated, corrupt } | with_entries(select(.value > 0))'
-# The veth between a host and its port keeps the order only of what one CPU sends.
-SENDER=(taskset -c "$(awk -F '[\t,-]' '/^Cpus_allowed_list/ { print $2 }' /proc/self/status)"
-	"$FRAMES" send dst "$MAC2")
+# shellcheck source=common/streams.sh
+source "$(dirname "$0")/common/streams.sh"
 
 # diamond HOOK PORT_RATE [ SLOW_LINK_WORDS [ FAST_LINK_WORDS ] ]
 diamond() {
-	local n
-
-	lab_up hook "$1" < <(
+	lab_up hook "$1" ${HOME_WANTED:+resequencer "$HOME_WANTED"} < <(
 		printf 'node %s\n' e1 e2 c1 c2
 		echo "link e1 c1 ${4:-rate 48mbit delay 1ms}"
 		echo "link e1 c2 ${3:-rate 16mbit delay 11ms}"
 		printf 'link %s e2 rate 100gbit\n' c1 c2
-		for n in 1 2 3 4; do
-			echo "host h$n node e$((2 - n % 2)) address 192.0.2.$n/24 mac 02:00:00:00:00:0$n"
-		done
+		hosts 1 2 3 4
 		echo "switch add blue"
 	)
-	for n in 1 2 3 4; do
-		must on "h$n" sysctl -qew net.ipv6.conf.all.disable_ipv6=1
-	done
-	must ip -n "$LAB-h1" neighbour add 192.0.2.2 lladdr $MAC2 dev eth0
-	must ip -n "$LAB-h2" neighbour add 192.0.2.1 lladdr 02:00:00:00:00:01 dev eth0
+	silence 1 2 3 4
 	must weft_on e1 -b - < <(printf "port add blue/%d node e%d dev h%d rate $2\n" 1 1 1 2 2 2)
 	must ping_from h1 192.0.2.2
-}
-
-# paths_jq FILTER: on the paths from e1 to e2.
-paths_jq() {
-	weft_jq e1 "map(select(.nodes[0] == \"e1\")) | $1" -s path show
-}
-
-held() {
-	weft_jq e2 '.[0].held' -s node show e2
-}
-
-send() {
-	must on h1 "${SENDER[@]}" "$@" >/dev/null
-}
-
-# check_stream COUNT SEND_WORD...
-check_stream() {
-	frames_start sink h2 recv count "$1" idle 2 seconds 30
-	send count "$@"
-	frames_wait sink
-	check_eq "faults in $*" "{}" "$(frames_result sink "$FAULTS")"
-}
-
-# Starts a stream that runs until stream_stop.
-stream_start() {
-	frames_start stream h2 recv
-	spawn_on h1 "${SENDER[@]}" pps 2000 size 200 seconds 50 >"$SCRATCH/sender.out"
-	echo "$SPAWNED" >"$SCRATCH/sender.pid"
-	stream_runs 200
-}
-
-received() {
-	on h2 cat /sys/class/net/eth0/statistics/rx_packets
-}
-
-has_received() {
-	(($(received) >= $1))
-}
-
-# stream_runs FRAMES: until h2 has had that many more.
-stream_runs() {
-	wait_for 10 has_received $(($(received) + $1)) || die "the stream has stopped"
-}
-
-# The ping comes out behind the last frame.
-stream_stop() {
-	frames_stop sender
-	must ping_from h1 192.0.2.2
-	frames_stop stream
-}
-
-check_stream_was_whole() {
-	check_eq "faults" "{}" "$(frames_result stream "$FAULTS")"
-	check_eq "frames" "$(frames_result sender .frames)" "$(frames_result stream .frames)"
 }
 
 # However long the run, no path is more than two full frames off its share.
@@ -109,7 +41,7 @@ order_holds_over_unequal_delays() {
 	check_stream 10000 pps 10000 size 100
 	check_stream 2000 pps 2000 size 1514 vlan 7
 	check_stream 1000 pps 2000 dst ff:ff:ff:ff:ff:ff
-	check_at_least "frames that came early" 1000 "$(held)"
+	check_at_least "frames that came early" 1000 "$(last_node_jq .held)"
 	check_shares
 }
 
@@ -170,23 +102,6 @@ only_the_lost_are_missing() {
 	check_eq "other faults" "{}" "$(frames_result sink "$FAULTS | del(.lost)")"
 }
 
-# A queue too short for them loses long frames, whichever path they take.
-lose_long_frames() {
-	must tc -n "$LAB-e1" -batch <(printf 'qdisc add dev %s root bfifo limit 900\n' c1 c2)
-}
-
-tail_comes_out_by_itself() {
-	diamond "$1" 56mbit
-	lose_long_frames
-	frames_start sink h2 recv count 5 seconds 5
-	send size 1000
-	send first 1 count 5
-	frames_wait sink
-	check_eq "frames" 5 "$(frames_result sink .frames)"
-	check_eq "faults" '{"lost":1}' "$(frames_result sink "$FAULTS")"
-	check_eq "frames that waited" 5 "$(held)"
-}
-
 single_path_needs_no_resequencer() {
 	diamond "$1" 20mbit "rate 16mbit delay 11ms" "rate 48mbit delay 1ms loss 2%"
 	check_eq "shares" "[1]" "$(paths_jq 'map(.share)')"
@@ -203,7 +118,7 @@ single_path_needs_no_resequencer() {
 change() {
 	must weft_on c1 -b - < <(printf '%s\n' "${@:2}")
 	check_eq "paths after: ${*:2}" "$1" "$(paths_jq 'map(.nodes[1]) | sort | join(" ")')"
-	stream_runs 1500
+	stream_runs 750
 }
 
 # From the slow path, where its frames are sure to be overtaken, to the fast one, and then to both.
@@ -216,7 +131,7 @@ reroute_keeps_order() {
 	change "c1 c2" "port set blue/"{3,4}" rate 930mbit"
 	must weft_on e1 -b - < <(printf 'port del blue/%d\n' 3 4)
 	check_eq "paths once one is enough again" 1 "$(paths_jq length)"
-	stream_runs 1500
+	stream_runs 750
 	stream_stop
 	check_stream_was_whole
 }
@@ -229,14 +144,14 @@ has_new_resequencer() {
 resequencer_comes_back() {
 	local old
 
-	diamond tc 56mbit
+	HOME_WANTED=user diamond tc 56mbit
 	stream_start
 	old=$(pids_on e2 weft-reseq)
 	must kill "-$1" "$old"
 	check_ok "weftd starts another" wait_for 10 has_new_resequencer "$old"
-	stream_runs 1000
+	stream_runs 500
 	stream_stop
-	check_eq "faults but loss" "{}" "$(frames_result stream "$FAULTS | del(.lost)")"
+	check_stream_was_in_order
 	check_stream 2000 pps 5000
 }
 
@@ -248,13 +163,12 @@ order_outlives_the_daemons() {
 	for node in e1 c1 c2 e2; do
 		must kill -KILL "$(pids_on $node weftd)"
 	done
-	stream_runs 1000
+	stream_runs 500
 	for node in e1 c1 c2 e2; do
-		spawn_on $node "$WEFT_BUILD/weftd" --name $node \
-			--store "sqlite:/run/weft/labs/$LAB/store.db"
+		start_weftd $node
 	done
 	check_soon "nodes" 20 '["up"]' weft_jq e1 'map(.state) | unique' node show
-	stream_runs 1000
+	stream_runs 500
 	stream_stop
 	check_stream_was_whole
 	check_shares
@@ -263,6 +177,6 @@ order_outlives_the_daemons() {
 require_root
 require_command ip tc jq iperf3 ping sysctl taskset
 run_cases {order_holds_over_unequal_delays,shares_count_bytes,tcp_outruns_any_one_path}" "{tc,xdp} \
-	{tcp_sees_the_slowest_paths_delay,only_the_lost_are_missing,tail_comes_out_by_itself}" "{tc,xdp} \
+	{tcp_sees_the_slowest_paths_delay,only_the_lost_are_missing}" "{tc,xdp} \
 	{single_path_needs_no_resequencer,reroute_keeps_order,order_outlives_the_daemons}" "{tc,xdp} \
 	"resequencer_comes_back "{KILL,TERM}

@@ -40,8 +40,10 @@ static void print_tally(struct printer *out, const struct attribute *attribute,
 			const struct nlattr *nest)
 {
 	const struct nlattr *item;
+	char lead[32];
 
-	print_group_open(out, attribute->name, NULL, '{');
+	snprintf(lead, sizeof(lead), " %s", attribute->name);
+	print_group_open(out, attribute->name, lead, '{');
 	mnl_attr_for_each_nested(item, nest) {
 		unsigned int reason = mnl_attr_get_type(item);
 		uint64_t count = mnl_attr_get_u64(item);
