@@ -3,6 +3,7 @@
 #   make module  builds weft.ko, for the running kernel or for KDIR
 #   make demo    shows a lab at work          (as root)
 #   make test    runs every test              (as root)
+#   make vmtest  runs tests on Linux 6.1 and 6.12 in QEMU, with weft.ko
 #   make bench   measures, beside peers       (as root)
 #   make lint    checks format and warnings
 
@@ -35,7 +36,7 @@ UNIT_SUPPORT := $(filter-out $(UNIT_SOURCES),$(wildcard selftests/unit/*.c))
 TOOLS := $(notdir $(wildcard selftests/tools/*))
 SKELETON := $(O)/bpf/datapath.skel.h
 
-.PHONY: all module tests demo test bench lint format deps clean
+.PHONY: all module guest tests demo test vmtest bench lint format deps clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 .SECONDEXPANSION:
@@ -44,7 +45,13 @@ all: $(PROGRAMS:%=$(O)/%)
 
 tools: $(TOOLS:%=$(O)/tools/%)
 
-tests: all tools $(UNIT_SOURCES:selftests/%.c=$(O)/%)
+tests: all tools guest $(UNIT_SOURCES:selftests/%.c=$(O)/%)
+
+guest: $(O)/vm/spare_skbs.bpf.o
+
+$(O)/vm/%.bpf.o: selftests/vm/%.bpf.c
+	@mkdir -p $(@D) && echo "  BPF   $<"
+	$(Q)$(CLANG) $(BPF_FLAGS) -c $< -o $@
 
 $(O)/bpf/datapath.o: bpf/datapath.c
 	@mkdir -p $(@D) && echo "  BPF   $<"
@@ -103,7 +110,7 @@ module: MAKEOVERRIDES := $(filter-out O=%,$(MAKEOVERRIDES))
 unexport O
 
 deps:
-	@packaging/install-deps.sh build test
+	@packaging/install-deps.sh build test kernel vm
 
 demo:
 	@packaging/install-deps.sh build demo
@@ -114,20 +121,24 @@ test: deps
 	@$(SUBMAKE) tests
 	@WEFT_BUILD=$(abspath $(O)) selftests/run.sh $(TESTS)
 
+vmtest: deps
+	@$(SUBMAKE) tests
+	@WEFT_BUILD=$(abspath $(O)) selftests/vm/run.sh $(KERNEL:%=-k %) $(TESTS)
+
 bench: deps
 	@$(SUBMAKE) all tools
 	@WEFT_BUILD=$(abspath $(O)) selftests/bench/run.sh $(BENCHES)
 
-C_FILES = $(shell find include bpf userspace selftests -name '*.[ch]')
+C_FILES = $(shell find include bpf kmod userspace selftests -name '*.[ch]')
 SCRIPTS = $(shell find selftests packaging -name '*.sh') .ci/run
 
 lint:
-	@packaging/install-deps.sh build test lint
+	@packaging/install-deps.sh build test kernel lint
 	clang-format --dry-run --Werror $(C_FILES)
 	shellcheck -x -P selftests:SCRIPTDIR $(SCRIPTS)
 	@$(SUBMAKE) O=$(O)/lint WERROR=1 compiled tidy
 
-HOST_SOURCES = $(filter-out bpf/%,$(filter %.c,$(C_FILES)))
+HOST_SOURCES = $(filter-out bpf/% kmod/% selftests/vm/%,$(filter %.c,$(C_FILES)))
 .PHONY: tools compiled tidy
 compiled: $(HOST_SOURCES:%.c=$(O)/obj/%.o)
 tidy: $(HOST_SOURCES:%.c=$(O)/tidy/%.ok) $(O)/tidy/bpf/datapath.ok

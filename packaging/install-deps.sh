@@ -10,7 +10,9 @@ declare -A GROUP_PACKAGES=(
 	[demo]="iproute2 iperf3 iputils-ping jq"
 	[test]="iproute2 iperf3 iputils-ping jq libcmocka-dev ethtool tcpdump sqlite3 util-linux
 		procps nftables perl-base"
-	[lint]="shellcheck clang-format clang-tidy"
+	[kernel]="gcc-12 kmod util-linux xz-utils libelf1 libssl3"
+	[vm]="qemu-system-x86 busybox-static cpio"
+	[lint]="shellcheck clang-format clang-tidy sparse"
 )
 
 say() {
@@ -18,7 +20,7 @@ say() {
 }
 
 usage() {
-	say "${1}usage: $0 { build | test | demo | lint }..."
+	say "${1}usage: $0 { build | test | demo | kernel | vm | lint }..."
 	exit 1
 }
 

@@ -57,7 +57,7 @@ counter() {
 
 # check_crosses TO FRAME_WORD...: ten numbered frames from h1.
 check_crosses() {
-	frames_start sink "$1" recv count 10 seconds 3
+	frames_start sink "$1" recv count 10 seconds "$(if_slow 15 3)"
 	must frames_on h1 send count 10 src $MAC1 "${@:2}" >/dev/null
 	frames_wait sink
 	check_eq "whole and corrupt frames at $1, of: ${*:2}" "[10,0]" \
@@ -66,7 +66,7 @@ check_crosses() {
 
 # check_tcp FROM TO ADDRESS: a stream that loses its bursts crawls far below this.
 check_tcp() {
-	check_at_least "TCP from $1 to $3, Mbit/s" 50 "$(tcp_mbit "$@" 1)"
+	check_at_least "TCP from $1 to $3, Mbit/s" "$(if_slow 5 50)" "$(tcp_mbit "$@" 1)"
 	check_eq "checksum errors on $2" 0 "$(counter "$2" TcpInCsumErrors)"
 }
 
@@ -107,7 +107,8 @@ any_frame_is_unchanged() {
 	chain "$1"
 	for destination in $MAC2 $BROADCAST; do
 		odd_frames | sed "s/^/${destination//:/}${source//:/}/" >"$SCRATCH/sent"
-		frames_start copy h2 dump src $source count "$(wc -l <"$SCRATCH/sent")" seconds 5
+		frames_start copy h2 dump src $source count "$(wc -l <"$SCRATCH/sent")" \
+			seconds "$(if_slow 15 5)"
 		must frames_on h1 inject <"$SCRATCH/sent"
 		frames_wait copy
 		check_eq "frames to $destination that differ" "" \

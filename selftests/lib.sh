@@ -129,6 +129,11 @@ has_module() {
 	[[ -d /sys/module/weft ]]
 }
 
+# if_slow THEN ELSE: prints the first under emulation, which is some twenty times slower.
+if_slow() {
+	if [[ ${WEFT_SLOW:-} ]]; then echo "$1"; else echo "$2"; fi
+}
+
 # run_cases CASE...: each is a function's name, or "FUNCTION ARGUMENT...". It must be the last
 # command of the script: an exit here would make shellcheck call every case unreachable.
 # CASES=REGEX in the environment picks some.
@@ -271,7 +276,7 @@ new_lab_name() {
 	printf -v LAB 'wt%x%04x' "$BASHPID" "$RANDOM"
 }
 
-# lab_up [ hook xdp|tc ] <FILE: sets LAB and LAB_FILE, and defers `lab down`.
+# lab_up [ hook xdp|tc ] [ resequencer kernel|user ] <FILE: sets LAB and LAB_FILE, and defers `lab down`.
 # shellcheck disable=SC2120
 lab_up() {
 	need_scratch
@@ -279,7 +284,7 @@ lab_up() {
 	LAB_FILE=$SCRATCH/$LAB.lab
 	cat >"$LAB_FILE"
 	defer lab_down "$LAB"
-	must timeout 60 "$WEFT" lab up "$LAB_FILE" name "$LAB" "$@" >/dev/null
+	must timeout "$(if_slow 180 60)" "$WEFT" lab up "$LAB_FILE" name "$LAB" "$@" >/dev/null
 }
 
 lab_down() {

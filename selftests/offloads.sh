@@ -4,7 +4,7 @@
 #
 #	h1 --- e1 ======= c ======= e2 --- h2
 #
-# The links are bare veth pairs, shaped by a qdisc, or delayed by weft-wire.
+# The links are bare veth pairs, shaped by a qdisc, or delayed.
 
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
@@ -13,6 +13,7 @@ declare -A LINK=([bare]="rate 100gbit" [shaped]="rate 2gbit" [delayed]="rate 2gb
 declare -A PORT_RATE=([bare]=50gbit [shaped]=1gbit [delayed]=1gbit)
 H2_ADDRESSES=(192.0.2.2 2001:db8::2)
 SERVICE=5000
+STREAM_BYTES=$(if_slow 4000000 100000000)
 
 # chain HOOK LINKS
 chain() {
@@ -82,7 +83,7 @@ data_is_intact() {
 
 	chain "$@"
 	for address in "${H2_ADDRESSES[@]}"; do
-		check_transfer tcp "$address" 1000000
+		check_transfer tcp "$address" $((STREAM_BYTES / 100))
 		check_transfer udp "$address" 1401
 	done
 	check_eq "faults" "" "$(faults)"
@@ -153,6 +154,6 @@ require_root
 require_command ip ethtool ping nstat perl
 need_scratch
 DATA=$SCRATCH/data
-head -c 100000000 /dev/urandom >"$DATA"
+head -c "$STREAM_BYTES" /dev/urandom >"$DATA"
 run_cases "data_is_intact "{tc,xdp}" "{bare,shaped,delayed} \
 	{any_checksum_setting_works,rewritten_address_works}" "{tc,xdp}" "{bare,shaped}

@@ -1,21 +1,21 @@
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # shellcheck shell=bash
-# Boots one guest. The caller sets SCRATCH, TIME_LIMIT and DEBUG.
+# Boots one guest.
 
-TOP=${SELFTESTS%/*}
 PATH+=:/usr/sbin:/sbin
-KERNEL_OPTIONS="console=ttyS0 loglevel=5 panic=-1 oops=panic mitigations=off log_buf_len=4M"
-DEBUG_OPTIONS="slub_debug=FZPU kfence.sample_interval=10"
+# QEMU can reuse its translation of a program only at the same address, hence norandmaps.
+KERNEL_OPTIONS="console=ttyS0 loglevel=5 log_buf_len=4M oops=panic panic=-1 mitigations=off \
+norandmaps tsc=reliable cryptomgr.notests ifb.numifbs=0"
 
 # make_initramfs KERNEL_DIRECTORY: prints it.
 make_initramfs() {
 	local root=$SCRATCH/initramfs number=10 module
 
-	rm -rf "$root"
-	mkdir -p "$root"/{bin,modules}
-	cp /bin/busybox "$root/bin" && cp "$SELFTESTS/vm/init.sh" "$root/init" || return
+	must mkdir -p "$root"/{bin,modules}
+	must cp /bin/busybox "$root/bin"
+	must cp "$SELFTESTS/vm/init.sh" "$root/init"
 	while read -r module; do
-		xz -dcf "$module" >"$root/modules/$number.ko" || return
+		must xz -dcf "$module" >"$root/modules/$number.ko"
 		((++number))
 	done < <(modprobe -C /dev/null -d "$1" -S "$(<"$1/release")" --show-depends \
 		-a virtio_pci 9pnet_virtio 9p overlay | awk '$1 == "insmod" && !seen[$2]++ { print $2 }')
@@ -27,37 +27,52 @@ start_script() {
 	local name
 
 	echo "export PATH=/usr/sbin:/usr/bin:/sbin:/bin HOME=/root"
-	for name in ${!WEFT_*} ${CASES+CASES}; do
+	for name in ${!WEFT_*} CASES INTERACTIVE; do
 		printf 'export %s=%q\n' "$name" "${!name}"
 	done
 	printf 'cd %q\nexec' "$PWD"
 	printf ' %q' "$SELFTESTS/vm/guest.sh" "$@"
 }
 
-# boot KERNEL_DIRECTORY COMMAND...: returns the command's status.
-boot() {
-	local job=$SCRATCH/job machine=(-accel kvm -cpu host)
+# A machine may have the device and still be unable to run a guest with it.
+has_kvm() {
+	[[ -w /dev/kvm ]] && timeout 10 qemu-system-x86_64 -accel kvm -cpu host -nodefaults \
+		-display none -monitor stdio <<<quit &>/dev/null
+}
 
-	if [[ ! -w /dev/kvm ]]; then
-		machine=(-accel "tcg,thread=multi" -cpu max)
-		local WEFT_SLOW=1
+# show_console FILE: without the boot, if that went well.
+show_console() {
+	local script='s/\r$//; /reboot: Power down/d; /taints kernel\|tainting kernel/d'
+
+	! grep -q 'weft-vm: booted' "$1" || script="0,/weft-vm: booted/d; $script"
+	sed "$script; s/^/# console: /" "$1" >&2
+}
+
+# boot KERNEL_DIRECTORY SECONDS KERNEL_OPTIONS COMMAND...: returns the command's status.
+boot() {
+	local job=$SCRATCH/job machine=(-accel kvm -cpu host) input=/dev/null status
+
+	if ! has_kvm; then
+		# The plainest CPU is the quickest to emulate.
+		machine=(-accel "tcg,thread=multi" -cpu qemu64)
+		export WEFT_SLOW=1
 	fi
-	rm -rf "$job"
-	mkdir "$job"
-	start_script "$@" >"$job/start"
-	make_initramfs "$1" >"$job/initramfs" || return
-	spawn timeout --foreground "$TIME_LIMIT" qemu-system-x86_64 "${machine[@]}" -smp 2 -m 2048 \
-		-nodefaults -display none -no-reboot -serial "file:$job/console" -serial stdio \
-		-kernel "$1/vmlinuz" -initrd "$job/initramfs" \
-		-append "$KERNEL_OPTIONS ${DEBUG:+$DEBUG_OPTIONS}" \
+	[[ -z $INTERACTIVE ]] || input=/dev/tty
+	must mkdir "$job"
+	start_script "$1" "${@:4}" >"$job/start"
+	must make_initramfs "$1" >"$job/initramfs"
+	timeout --foreground --kill-after 10 "$2" qemu-system-x86_64 "${machine[@]}" -smp 2 -m 2048 \
+		-nodefaults -display none -no-reboot -serial "file:$job/console" \
+		-chardev "stdio,id=command${INTERACTIVE:+,signal=off}" -serial chardev:command \
+		-kernel "$1/vmlinuz" -initrd "$job/initramfs" -append "$KERNEL_OPTIONS $3" \
 		-virtfs local,path=/,mount_tag=root,security_model=none,readonly=on,multidevs=remap \
-		-virtfs "local,path=$job,mount_tag=job,security_model=none" </dev/null
-	wait "$SPAWNED"
-	if grep -q 'weft-vm: booted' "$job/console"; then
-		sed -e '1,/weft-vm: booted/d' -e '/sysrq: Power Off/,$d' "$job/console" >&2
-	else
-		cat "$job/console" >&2
-	fi
-	[[ -s $job/status ]] || fail "the guest did not finish" || return
+		-virtfs "local,path=${job//,/,,},mount_tag=job,security_model=none" <"$input" &
+	defer stop $!
+	wait $!
+	status=$?
+
+	[[ ! -e $job/console ]] || show_console "$job/console"
+	((status != 124 && status != 137)) || die "the guest was still running after $2 s"
+	[[ -s $job/status ]] || die "the guest stopped before its command had ended"
 	return "$(<"$job/status")"
 }

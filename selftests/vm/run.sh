@@ -1,35 +1,95 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0 OR MIT
-# run.sh [ -k KERNEL ] [ -n ] [ -f ] [ -t SECONDS ] -- COMMAND...: runs it in QEMU.
-#	-n	without weft.ko
-#	-f	without the kernel's debug options
+# Runs selftests, or a command, on Debian's kernels in QEMU.
 
 # shellcheck source=../lib.sh
 source "$(dirname "$0")/../lib.sh"
+# shellcheck source=../tally.sh
+source "$SELFTESTS/tally.sh"
 # shellcheck source=qemu.sh
-source "$(dirname "$0")/qemu.sh"
+source "$SELFTESTS/vm/qemu.sh"
 
-KERNEL=6.12
-WITH_MODULE=1
-DEBUG=1
-TIME_LIMIT=600
-[[ -e $TOP/Kbuild ]] || WITH_MODULE=
-while getopts k:nft: option; do
+ALL_KERNELS=(6.1 6.12)
+# Recording a stack for every allocation would halve the guest's speed. Devices are in kmalloc-cg.
+DEBUG_OPTIONS="slub_debug=FZP;FZPU,kmalloc-cg-* kfence.sample_interval=10"
+
+usage() {
+	cat <<-EOF
+		Usage: $0 [ OPTION... ] [ TEST... ]
+		       $0 [ OPTION... ] -- COMMAND...
+
+		Tests run on both kernels, and default to those in selftests/vm/tests. A command runs
+		on ${ALL_KERNELS[-1]}.
+
+		  -k KERNEL    only on this one: ${ALL_KERNELS[*]}
+		  -n           without weft.ko
+		  -f           at full speed, without slub_debug and KFENCE
+		  -a OPTIONS   with more on the kernel's command line
+		  -i           with the command on this terminal
+		  -t SECONDS   the time limit of a guest
+	EOF
+	exit "$1"
+}
+
+# run_command KERNEL COMMAND...
+run_command() {
+	local directory targets=(guest)
+
+	directory=$("$SELFTESTS/vm/fetch.sh" "$1") || exit
+	export WEFT_MODULE=
+	if [[ $with_module ]]; then
+		targets+=(module)
+		WEFT_MODULE=$WEFT_BUILD/module/$(<"$directory/release")/weft.ko
+	fi
+	must make -s -C "$SELFTESTS/.." O="$WEFT_BUILD" KDIR="$directory/build" "${targets[@]}" >&2
+	need_scratch
+	boot "$directory" "${time_limit:-$((INTERACTIVE ? 0 : 600))}" "$debug $more" "${@:2}"
+}
+
+# run_tests [ TEST... ]
+run_tests() {
+	local kernel directory tests=("$@") limit=3600
+
+	if (($# == 0)); then
+		mapfile -t tests < <(grep '^[^#]' "$SELFTESTS/vm/tests")
+		limit=600
+	fi
+	start_tally $((${#kernels[@]} + ($# == 0)))
+	for kernel in "${kernels[@]}"; do
+		directory=$("$SELFTESTS/vm/fetch.sh" "$kernel") || directory=
+		[[ -z $directory ]] || echo "# Linux $(<"$directory/release")"
+		run_program "Linux $kernel" "$0" -t "$limit" "${options[@]}" -k "$kernel" -- \
+			"$SELFTESTS/run.sh" "${tests[@]}" vm/health
+	done
+	(($#)) || run_program detectors.sh "$SELFTESTS/vm/detectors.sh" "${kernels[-1]}"
+	finish_tally
+}
+
+export WEFT_BUILD
+kernels=("${ALL_KERNELS[@]}")
+with_module=1 debug=$DEBUG_OPTIONS more='' time_limit='' INTERACTIVE=''
+while getopts k:nfa:it:h option; do
 	case $option in
-	k) KERNEL=$OPTARG ;;
-	n) WITH_MODULE= ;;
-	f) DEBUG= ;;
-	t) TIME_LIMIT=$OPTARG ;;
-	*) exit 1 ;;
+	k) kernels=("$OPTARG") ;;
+	n) with_module= ;;
+	f) debug= ;;
+	a) more+=" $OPTARG" ;;
+	i) INTERACTIVE=1 ;;
+	t) time_limit=$OPTARG ;;
+	h) usage 0 ;;
+	*) usage 1 >&2 ;;
 	esac
 done
+options=("${@:1:OPTIND-1}")
 shift $((OPTIND - 1))
 
-need_scratch
-export WEFT_BUILD WEFT_MODULE=
-directory=$("$SELFTESTS/vm/fetch.sh" "$KERNEL") || exit
-if [[ $WITH_MODULE ]]; then
-	make -s -C "$TOP" O="$WEFT_BUILD" KDIR="$directory/build" module >&2 || exit
-	WEFT_MODULE=$WEFT_BUILD/module/$(<"$directory/release")/weft.ko
+[[ $time_limit =~ ^[0-9]*$ ]] || die "the time limit is in whole seconds, not \"$time_limit\""
+contains " ${ALL_KERNELS[*]} " " ${kernels[0]} " ||
+	die "the kernel is one of ${ALL_KERNELS[*]}, not \"${kernels[0]}\""
+if [[ " ${options[*]}" == *" --" ]]; then
+	(($#)) || usage 1 >&2
+	run_command "${kernels[-1]}" "$@"
+else
+	[[ -z $INTERACTIVE ]] || die "-i needs a command, as in: $0 -i -- bash"
+	run_tests "$@"
 fi
-boot "$directory" "$@"
