@@ -149,7 +149,7 @@ queue_holds_a_tenth_of_a_second() {
 
 frames_keep_their_order() {
 	lab_up < <(pair rate 1gbit "$@")
-	cross e1 e2 20000 size 1514 vlan 7 pps 40000
+	cross e1 e2 "$(if_slow 3000 20000)" size 1514 vlan 7 pps "$(if_slow 3000 40000)"
 	check_eq "lost, out of order, corrupt" "[0,0,0]" \
 		"$(frames_result link '[.lost, .out_of_order, .corrupt]')"
 }
@@ -167,9 +167,84 @@ loss_is_real() {
 
 	lab_up < <(pair rate 100mbit loss 10%)
 	for ends in "e1 e2" "e2 e1"; do
-		cross "${ends% *}" "${ends#* }" 5000 pps 20000
+		cross "${ends% *}" "${ends#* }" 5000 pps "$(if_slow 3000 20000)"
 		check_between "frames lost of 5000, $ends" 350 650 "$(frames_result link .lost)"
 	done
+}
+
+# 50 offloaded bursts of 40 datagrams. The margin is seven standard deviations.
+# shellcheck disable=SC2016
+burst_is_lost_frame_by_frame() {
+	lab_up hook "$1" < <(pair rate 1gbit loss 10%)
+	must ip -n "$LAB-e1" address add 198.51.100.1/24 dev e2
+	must ip -n "$LAB-e2" address add 198.51.100.2/24 dev e1
+	must ip -n "$LAB-e1" neighbour add 198.51.100.2 lladdr "$(mac_of e2 e1)" dev e2
+	spawn_on e2 timeout 60 perl -MIO::Socket::INET -MIO::Select -le '
+		$socket = IO::Socket::INET->new(Proto => "udp", LocalPort => 5000) or die $!;
+		$SO_RCVBUFFORCE = 33;
+		setsockopt $socket, SOL_SOCKET, $SO_RCVBUFFORCE, 1 << 24;
+		do { $socket->recv($_, 65536), print } while IO::Select->new($socket)->can_read(1)' \
+		>"$SCRATCH/received"
+	must wait_for 10 not prints "" on e2 ss -Hlun "sport = :5000"
+	must on e1 perl -MIO::Socket::INET -e '
+		($SOL_UDP, $UDP_SEGMENT) = (17, 103);
+		$socket = IO::Socket::INET->new(Proto => "udp", PeerAddr => "198.51.100.2:5000");
+		setsockopt($socket, $SOL_UDP, $UDP_SEGMENT, 100) or die $!;
+		$socket->send(sprintf("%100d", $_) x 40), select(undef, undef, undef, 0.02) for 1 .. 50'
+	wait "$SPAWNED"
+	check_between "datagrams of 2000" 1706 1894 "$(wc -l <"$SCRATCH/received")"
+	check_eq "bursts of which some arrived" 50 "$(sort -u "$SCRATCH/received" | wc -l)"
+}
+
+# Twice what netem would hold by default, and ten times the link's queue.
+long_link_holds_all_in_flight() {
+	lab_up < <(pair rate 2mbit delay 1s)
+	cross e1 e2 3000 pps 2000
+	check_eq "frames, and those out of order" "[3000,0]" \
+		"$(frames_result link '[.frames, .out_of_order]')"
+}
+
+netem_is_used_if_it_is_there() {
+	local expected=tun wires
+
+	lab_up < <(pair rate 100mbit delay 1ms)
+	tc -n "$LAB-h1" qdisc add dev lo root netem 2>/dev/null && expected=netem
+	wires=(nsenter "--net=$STATE/$LAB/wires.netns")
+	check_eq "what delays each direction" "$expected $expected" \
+		"$("${wires[@]}" ip -d link show | grep -oE 'qdisc netem|tun type' |
+			grep -oE 'netem|tun' | xargs)"
+}
+
+resequencers() {
+	weft_jq e1 'map(.resequencer) | unique | join(" ")' node show
+}
+
+resequencer_can_be_chosen() {
+	lab_up resequencer user < <(pair rate 100gbit)
+	check_eq "resequencers" user "$(resequencers)"
+	lab_down "$LAB"
+	check_error "an unknown word" 1 '"fast" is not one of' \
+		"$WEFT" lab up "$LAB_FILE" resequencer fast
+	has_module || return
+	lab_up resequencer kernel < <(pair rate 100gbit)
+	check_eq "resequencers" kernel "$(resequencers)"
+}
+
+# The lab of `make demo`, at rates that an emulated machine can keep up with.
+demo_lab_keeps_order() {
+	lab_up hook "$1" <"$SELFTESTS/../examples/neighbours.lab"
+	if has_module; then
+		check_eq "resequencers" kernel "$(resequencers)"
+	fi
+	must ping_from blue1 192.0.2.2
+	must ping_from red1 198.51.100.2
+	spawn_on red1 "$FRAMES" send dst "$(mac_of red2)" size 1514 pps 200 seconds 60 >/dev/null
+	frames_start blue blue2 recv count 1000 idle 5 seconds 30
+	must frames_on blue1 send dst "$(mac_of blue2)" size 1514 pps 800 count 1000 >/dev/null
+	frames_wait blue
+	check_eq "frames, out of order, corrupt" "[1000,0,0]" \
+		"$(frames_result blue '[.frames, .out_of_order, .corrupt]')"
+	check_at_least "frames that had to wait" 1 "$(weft_jq e2 '.[0].held' -s node show e2)"
 }
 
 link_that_loses_everything_stays_down() {
@@ -289,10 +364,12 @@ stopped_by() {
 }
 
 require_root
-require_command ip jq iperf3 ethtool ping pgrep
+require_command ip jq iperf3 ethtool ping pgrep perl tc nsenter
 run_cases hardware_is_as_declared examples_come_up port_defaults_to_its_hosts_node \
 	"rate_is_real "{tc,xdp}{," delay 1ms"} \
 	{queue_holds_a_tenth_of_a_second,frames_keep_their_order,carrier_crosses}{," delay 1ms"} \
 	"delay_is_real "{100mbit,100gbit} loss_is_real link_that_loses_everything_stays_down \
+	{burst_is_lost_frame_by_frame,demo_lab_keeps_order}" "{tc,xdp} \
+	long_link_holds_all_in_flight netem_is_used_if_it_is_there resequencer_can_be_chosen \
 	down_works_after_a_crash down_spares_a_stranger_with_the_same_name failure_leaves_nothing \
 	name_must_be_free_and_plain daemon_that_fails_is_quoted "stopped_by "{TERM,KILL}

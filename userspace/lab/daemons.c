@@ -33,9 +33,13 @@ static int start_daemon(struct site *site, size_t node, struct process *daemon)
 {
 	const char *name = site->topology.nodes[node].name;
 	char *store = xasprintf("sqlite:%s", state_file(&site->state, "store.db", "").text);
-	const char *const argv[] = { "weftd", "--name", name, "--store", store, NULL };
+	const char *argv[] = { "weftd", "--name", name, "--store", store, NULL, NULL, NULL };
 	int ret;
 
+	if (site->resequencer) {
+		argv[5] = "--resequencer";
+		argv[6] = site->resequencer;
+	}
 	daemon->log = state_file(&site->state, name, ".log");
 	ret = process_start(daemon, site->node_netns[node], argv, -1, site->err);
 	free(store);

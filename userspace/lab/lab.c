@@ -139,16 +139,16 @@ static int make_lab(struct site *site, const struct lab_summary *summary)
 	return ret;
 }
 
-int lab_up(const char *path, const char *name, enum weft_hook hook, struct error *err)
+int lab_up(const char *path, const struct lab_options *options, struct error *err)
 {
-	struct lab_summary summary = { .hook = hook };
-	struct site site = { .err = err };
+	struct lab_summary summary = { .hook = options->hook };
+	struct site site = { .resequencer = options->resequencer, .err = err };
 	int ret = topology_read(path, 0, &site.topology, err);
 
 	if (ret)
 		return ret;
 	summary.links = site.topology.link_count;
-	ret = choose_name(path, name, summary.name, err);
+	ret = choose_name(path, options->name, summary.name, err);
 	ret = ret ?: complete_ports(&site.topology, err);
 	ret = ret ?: need_root("make", err);
 	ret = ret ?: make_lab(&site, &summary);

@@ -16,8 +16,14 @@ struct lab_summary {
 	enum weft_state state;
 };
 
-/* A name of NULL means the file's base name. On success, a text in `err` is a warning. */
-int lab_up(const char *path, const char *name, enum weft_hook hook, struct error *err);
+struct lab_options {
+	const char *name; /* or NULL for the file's base name */
+	enum weft_hook hook;
+	const char *resequencer; /* for weftd's --resequencer, or NULL */
+};
+
+/* On success, a text in `err` is a warning. */
+int lab_up(const char *path, const struct lab_options *options, struct error *err);
 int lab_down(const char *name, struct error *err);
 /* Sorted by name. The caller frees the array. */
 int lab_list(struct lab_summary **labs, size_t *count, struct error *err);

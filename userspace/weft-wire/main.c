@@ -2,8 +2,9 @@
 /*
  * weft-wire: joins pairs of interfaces in a lab's middle namespace into cables.
  *
- *	rate alone:	end -> TBF -> end			all in the kernel
- *	delay or loss:	end -> tap -> relay -> tap -> end
+ *	rate alone:		end -> TBF -> end
+ *	delay or loss:		end -> TBF -> ifb -> netem -> end
+ *	the same without netem:	end -> tap -> relay -> tap -> end
  */
 #include <err.h>
 #include <errno.h>
@@ -90,7 +91,7 @@ static void watch(struct wire *wire, int fd, struct relay *relay)
 		err(WEFT_FAILED, "cannot watch a descriptor");
 }
 
-static void join_in_kernel(struct wire *wire, const struct cable *cable)
+static void join_by_tbf(struct wire *wire, const struct cable *cable)
 {
 	int cpu = next_cpu(wire);
 
@@ -103,6 +104,28 @@ static void join_in_kernel(struct wire *wire, const struct cable *cable)
 		must(plumb_redirect(wire->sock, cable->end[!i], cable->end[i]),
 		     "add a u32 filter with mirred");
 	}
+}
+
+/* netem would lose a burst whole, so an ifb cuts it up first. Fails if there is no netem. */
+static bool join_by_netem(struct wire *wire, const struct cable *cable)
+{
+	int cpu, ret = plumb_impair(wire->sock, cable->end[0], cable);
+
+	if (ret == -ENOENT)
+		return false;
+	must(ret ?: plumb_impair(wire->sock, cable->end[1], cable), "add a netem qdisc");
+	cpu = next_cpu(wire);
+	for (int i = 0; i < 2; i++) {
+		int ifb;
+
+		must(plumb_receive(cable->end[i], cpu), "set up a veth's receive queue");
+		ifb = must(plumb_ifb(wire->sock, cable->end[i]), "add an ifb");
+		if (cable->rate)
+			must(plumb_shape(wire->sock, ifb, cable), "add a tbf qdisc");
+		must(plumb_redirect(wire->sock, cable->end[!i], cable->end[i]),
+		     "add a u32 filter with mirred");
+	}
+	return true;
 }
 
 static void join_by_relay(struct wire *wire, const struct cable *cable)
@@ -130,10 +153,12 @@ static void join_all(struct wire *wire)
 	must(wire->epoll < 0 ? -errno : netdev_open(&wire->sock), "open a descriptor");
 	wire->relays = xcalloc(2 * wire->count, sizeof(*wire->relays));
 	for (size_t i = 0; i < wire->count; i++) {
-		if (wire->cables[i].delay_ns || wire->cables[i].loss)
-			join_by_relay(wire, &wire->cables[i]);
-		else
-			join_in_kernel(wire, &wire->cables[i]);
+		const struct cable *cable = &wire->cables[i];
+
+		if (!cable->delay_ns && !cable->loss)
+			join_by_tbf(wire, cable);
+		else if (!join_by_netem(wire, cable))
+			join_by_relay(wire, cable);
 	}
 	wire->carrier = (struct carrier){ .sock = wire->sock,
 					  .cables = wire->cables,

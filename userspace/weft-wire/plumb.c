@@ -8,6 +8,7 @@
 #include <linux/sockios.h>
 #include <netlink/route/act/mirred.h>
 #include <netlink/route/cls/u32.h>
+#include <netlink/route/link.h>
 #include <netlink/route/qdisc.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
@@ -18,8 +19,8 @@
 /* Lets the shaper make up for a timer that fires late. */
 #define BURST_NS (5 * NS_PER_MS)
 #define BURST_MIN_FRAMES 2
-/* Frames that can wait while this process does not run. */
-#define TAP_QUEUE_FRAMES 16384
+/* Frames that can wait while this process, or an ifb's tasklet, does not run. */
+#define DEVICE_QUEUE_FRAMES 16384
 #define CPUS_PER_WORD 32
 
 static int interface_ioctl(int index, unsigned long command, struct ifreq *request)
@@ -92,7 +93,7 @@ int plumb_finish_frames(int index)
 static int add_qdisc(struct nl_sock *sock, int index, uint32_t parent, const char *kind,
 		     const struct nl_msg *options)
 {
-	struct nl_msg *request = nlmsg_alloc_simple(RTM_NEWQDISC, NLM_F_CREATE | NLM_F_EXCL);
+	struct nl_msg *request = nlmsg_alloc_simple(RTM_NEWQDISC, NLM_F_CREATE | NLM_F_REPLACE);
 	struct tcmsg header = { .tcm_ifindex = index, .tcm_parent = parent };
 
 	if (!request || nlmsg_append(request, &header, sizeof(header), NLMSG_ALIGNTO) ||
@@ -105,12 +106,10 @@ static int add_qdisc(struct nl_sock *sock, int index, uint32_t parent, const cha
 }
 
 static int add_redirect(struct nl_sock *sock, struct rtnl_cls *filter, struct rtnl_act *action,
-			int from, int to)
+			int to)
 {
 	int ret;
 
-	rtnl_tc_set_ifindex(TC_CAST(filter), from);
-	rtnl_tc_set_parent(TC_CAST(filter), TC_H_MAJ(TC_H_INGRESS));
 	rtnl_cls_set_protocol(filter, ETH_P_ALL);
 	ret = rtnl_tc_set_kind(TC_CAST(action), "mirred");
 	ret = ret ?: rtnl_mirred_set_action(action, TCA_EGRESS_REDIR);
@@ -123,16 +122,25 @@ static int add_redirect(struct nl_sock *sock, struct rtnl_cls *filter, struct rt
 	return netdev_errno(ret ?: rtnl_cls_add(sock, filter, NLM_F_CREATE));
 }
 
-int plumb_redirect(struct nl_sock *sock, int from, int to)
+static int redirect(struct nl_sock *sock, int from, uint32_t direction, int to)
 {
 	struct rtnl_cls *filter = rtnl_cls_alloc();
 	struct rtnl_act *action = rtnl_act_alloc();
-	int ret = filter && action ? add_qdisc(sock, from, TC_H_INGRESS, "ingress", NULL) : -ENOMEM;
+	int ret = filter && action ? add_qdisc(sock, from, TC_H_CLSACT, "clsact", NULL) : -ENOMEM;
 
-	ret = ret ?: add_redirect(sock, filter, action, from, to);
+	if (!ret) {
+		rtnl_tc_set_ifindex(TC_CAST(filter), from);
+		rtnl_tc_set_parent(TC_CAST(filter), TC_H_MAKE(TC_H_CLSACT, direction));
+		ret = add_redirect(sock, filter, action, to);
+	}
 	rtnl_act_put(action);
 	rtnl_cls_put(filter);
 	return ret;
+}
+
+int plumb_redirect(struct nl_sock *sock, int from, int to)
+{
+	return redirect(sock, from, TC_H_MIN_INGRESS, to);
 }
 
 static uint32_t bytes_in(const struct cable *cable, uint64_t ns, uint32_t min_frames)
@@ -159,6 +167,71 @@ int plumb_shape(struct nl_sock *sock, int index, const struct cable *cable)
 	return ret;
 }
 
+/* Room for all that the rate lets in, in the smallest frames, even if netem's timer is late. */
+static uint32_t frames_in_flight(const struct cable *cable)
+{
+	double bytes = (double)cable->rate / 8 * (double)(cable->delay_ns + QUEUE_NS) / NS_PER_SEC;
+
+	return MAX((uint32_t)(bytes / ETH_ZLEN), MAX_HELD_BYTES / largest_frame(cable));
+}
+
+/* It knows the rate only to space out the frames of a burst, as the relay does. */
+int plumb_impair(struct nl_sock *sock, int index, const struct cable *cable)
+{
+	struct tc_netem_qopt netem = {
+		.limit = frames_in_flight(cable),
+		.loss = (uint64_t)cable->loss * UINT32_MAX / MILLION,
+	};
+	struct nl_msg *options = nlmsg_alloc();
+	int ret = -ENOMEM;
+
+	if (options && !nlmsg_append(options, &netem, sizeof(netem), NLA_ALIGNTO) &&
+	    !nla_put_u64(options, TCA_NETEM_LATENCY64, cable->delay_ns) &&
+	    !nla_put_u64(options, TCA_NETEM_RATE64, cable->rate / 8))
+		ret = add_qdisc(sock, index, TC_H_ROOT, "netem", options);
+	nlmsg_free(options);
+	return ret;
+}
+
+/* The default qdisc might reorder frames, or drop them early. */
+static int start_device(struct nl_sock *sock, int index)
+{
+	struct ifreq request = { .ifr_qlen = DEVICE_QUEUE_FRAMES };
+	int ret = interface_ioctl(index, SIOCSIFTXQLEN, &request);
+
+	ret = ret ?: add_qdisc(sock, index, TC_H_ROOT, "noqueue", NULL);
+	return ret ?: netdev_set_up(sock, index, true);
+}
+
+static int add_ifb(struct nl_sock *sock, const char *name)
+{
+	struct rtnl_link *link = rtnl_link_alloc();
+	int ret;
+
+	if (!link)
+		return -ENOMEM;
+	rtnl_link_set_name(link, name);
+	ret = rtnl_link_set_type(link, "ifb");
+	ret = ret ?: rtnl_link_add(sock, link, NLM_F_CREATE | NLM_F_EXCL);
+	rtnl_link_put(link);
+	return netdev_errno(ret) ?: (int)if_nametoindex(name);
+}
+
+int plumb_ifb(struct nl_sock *sock, int index)
+{
+	char name[IF_NAMESIZE];
+	int ifb, ret;
+
+	snprintf(name, sizeof(name), "cut%d", index);
+	ifb = add_ifb(sock, name);
+	if (ifb < 0)
+		return ifb;
+	ret = plumb_finish_frames(ifb);
+	ret = ret ?: start_device(sock, ifb);
+	ret = ret ?: redirect(sock, index, TC_H_MIN_EGRESS, ifb);
+	return ret ?: ifb;
+}
+
 /* The tap offers no offload, so the kernel cuts up bursts and fills in checksums on the way in. */
 int plumb_tap(struct nl_sock *sock, int *index)
 {
@@ -170,10 +243,7 @@ int plumb_tap(struct nl_sock *sock, int *index)
 		return -errno;
 	ret = ioctl(fd, TUNSETIFF, &request) ? -errno : 0;
 	*index = if_nametoindex(request.ifr_name);
-	request.ifr_qlen = TAP_QUEUE_FRAMES;
-	ret = ret ?: interface_ioctl(*index, SIOCSIFTXQLEN, &request);
-	ret = ret ?: add_qdisc(sock, *index, TC_H_ROOT, "noqueue", NULL);
-	ret = ret ?: netdev_set_up(sock, *index, true);
+	ret = ret ?: start_device(sock, *index);
 	if (ret)
 		close(fd);
 	return ret ?: fd;

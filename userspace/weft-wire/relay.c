@@ -11,8 +11,6 @@
 #include "weft-wire/wire.h"
 
 #define FRAMES_PER_TURN 128
-#define MAX_HELD_BYTES (256U << 20)
-#define MILLION 1000000
 
 struct frame {
 	STAILQ_ENTRY(frame) next;

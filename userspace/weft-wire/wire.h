@@ -12,6 +12,8 @@
 
 #define QUEUE_NS (100 * NS_PER_MS)
 #define QUEUE_MIN_FRAMES 4
+#define MAX_HELD_BYTES (256U << 20)
+#define MILLION 1000000
 
 /* One direction of a cable with delay or loss, from one tap to another. */
 struct relay {
@@ -45,6 +47,10 @@ int plumb_finish_frames(int index);
 int plumb_redirect(struct nl_sock *sock, int from, int to);
 /* Holds what leaves an interface to the cable's rate. */
 int plumb_shape(struct nl_sock *sock, int index, const struct cable *cable);
+/* Gives what leaves an interface the cable's delay and loss. -ENOENT if there is no netem. */
+int plumb_impair(struct nl_sock *sock, int index, const struct cable *cable);
+/* Has what leaves an interface first pass a new ifb that finishes frames. Returns its index. */
+int plumb_ifb(struct nl_sock *sock, int index);
 /* Returns the descriptor of a new tap that gives finished frames, no larger than the MTU. */
 int plumb_tap(struct nl_sock *sock, int *index);
 

@@ -6,7 +6,7 @@
 #include "weft/cli.h"
 
 static const char help[] =
-	"Usage: weft lab up FILE [ name LAB ] [ hook xdp|tc ]\n"
+	"Usage: weft lab up FILE [ name LAB ] [ hook xdp|tc ] [ resequencer kernel|user ]\n"
 	"       weft lab down LAB\n"
 	"       weft lab show\n"
 	"\n"
@@ -15,20 +15,35 @@ static const char help[] =
 
 static const char *const no_keywords[] = { NULL };
 
+static int read_options(struct cli *cli, int argc, char **argv, struct lab_options *options)
+{
+	static const char *const keywords[] = { "name", "hook", "resequencer", NULL };
+	uint32_t hook = WEFT_HOOK_AUTO, resequencer;
+	const char *values[3] = {};
+	int ret = cli_read_options(cli, &lab_object, argc, argv, keywords, values);
+
+	if (!ret && values[1])
+		ret = attribute_parse_word(WEFT_A_HOOK, values[1], &hook, &cli->err);
+	if (!ret && values[2])
+		ret = attribute_parse_word(WEFT_A_RESEQUENCER, values[2], &resequencer, &cli->err);
+	if (ret)
+		return ret;
+	options->name = values[0];
+	options->hook = hook;
+	options->resequencer = values[2] ? attribute_word(WEFT_A_RESEQUENCER, resequencer) : NULL;
+	return 0;
+}
+
 static int up(struct cli *cli, int argc, char **argv)
 {
-	static const char *const keywords[] = { "name", "hook", NULL };
-	const char *values[2] = {};
-	uint32_t hook = WEFT_HOOK_AUTO;
+	struct lab_options options = {};
 	int ret;
 
 	if (!argc)
 		return error_set(&cli->err, WEFT_BAD_INPUT, "\"lab up\" needs FILE");
-	ret = cli_read_options(cli, &lab_object, argc - 1, argv + 1, keywords, values);
-	if (!ret && values[1])
-		ret = attribute_parse_word(WEFT_A_HOOK, values[1], &hook, &cli->err);
+	ret = read_options(cli, argc - 1, argv + 1, &options);
 	cli->file = argv[0];
-	ret = ret ?: lab_up(argv[0], values[0], hook, &cli->err);
+	ret = ret ?: lab_up(argv[0], &options, &cli->err);
 	if (!ret && cli->err.text[0])
 		cli_report(cli, &cli->err);
 	return ret;
