@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* The network device: what it transmits goes to a shard, and it receives what that hands back. */
-#include <linux/cpu.h>
+#include <linux/cpumask.h>
 #include <linux/etherdevice.h>
 #include <net/addrconf.h>
 #include <net/rtnetlink.h>
@@ -124,12 +124,15 @@ static void destroy_shards(struct weft_device *weft)
 	kfree(weft->shards);
 }
 
-/* Under cpus_read_lock(). In the order of an RPS map, so that each is on its switches' home. */
+/*
+ * In the order of an RPS map, so that each is on the home CPU of its switches. CPUs that come and
+ * go, now or later, only cost speed.
+ */
 static int create_shards(struct weft_device *weft)
 {
 	int cpu;
 
-	weft->shards = kcalloc(num_online_cpus(), sizeof(*weft->shards), GFP_KERNEL_ACCOUNT);
+	weft->shards = kcalloc(nr_cpu_ids, sizeof(*weft->shards), GFP_KERNEL_ACCOUNT);
 	if (!weft->shards)
 		return -ENOMEM;
 	for_each_online_cpu(cpu) {
@@ -159,9 +162,7 @@ static int weft_init(struct net_device *dev)
 	for_each_possible_cpu(cpu)
 		u64_stats_init(&per_cpu_ptr(weft->counters, cpu)->sync);
 
-	cpus_read_lock();
 	err = create_shards(weft);
-	cpus_read_unlock();
 	if (err)
 		free_percpu(weft->counters);
 	return err;

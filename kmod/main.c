@@ -8,19 +8,19 @@
 #include <weft/version.h>
 
 #include "device.h"
+#include "memory.h"
 #include "netlink.h"
-#include "shard.h"
 
 /* The family comes first, so that whoever can make a device can also ask for its contract. */
 static int __init weft_module_init(void)
 {
-	int err = weft_shard_caches_create();
+	int err = weft_memory_init();
 
 	if (err)
 		return err;
 	err = weft_netlink_register();
 	if (err)
-		goto destroy_caches;
+		goto exit_memory;
 	err = weft_device_register();
 	if (err)
 		goto unregister_netlink;
@@ -28,8 +28,8 @@ static int __init weft_module_init(void)
 
 unregister_netlink:
 	weft_netlink_unregister();
-destroy_caches:
-	weft_shard_caches_destroy();
+exit_memory:
+	weft_memory_exit();
 	return err;
 }
 
@@ -37,7 +37,7 @@ static void __exit weft_module_exit(void)
 {
 	weft_device_unregister();
 	weft_netlink_unregister();
-	weft_shard_caches_destroy();
+	weft_memory_exit();
 }
 
 module_init(weft_module_init);

@@ -20,7 +20,7 @@
 
 #include "compat.h"
 #include "frame.h"
-#include "reseq/flow.h"
+#include "memory.h"
 #include "shard.h"
 
 struct weft_shard {
@@ -40,21 +40,6 @@ struct weft_shard {
 	struct reseq core;
 };
 
-/* The core's part is too large for an skb's control block. */
-struct weft_held {
-	struct reseq_frame core;
-	struct sk_buff *skb;
-};
-
-/* All that the core allocates. It has no more switches than flows, so they can share a cache. */
-union weft_state {
-	struct reseq_flow flow;
-	struct reseq_switch owner;
-};
-
-static struct kmem_cache *held_cache __ro_after_init;
-static struct kmem_cache *state_cache __ro_after_init;
-
 static struct weft_shard *shard_of(struct reseq *core)
 {
 	return container_of(core, struct weft_shard, core);
@@ -65,18 +50,6 @@ static void count_one(const struct weft_shard *shard, enum weft_counter counter)
 	weft_count(shard->weft->counters, counter, 1);
 }
 
-static void *host_alloc(struct reseq *core, size_t size)
-{
-	if (WARN_ON_ONCE(size > sizeof(union weft_state)))
-		return NULL;
-	return kmem_cache_zalloc(state_cache, GFP_ATOMIC | __GFP_NOWARN);
-}
-
-static void host_free(struct reseq *core, void *memory)
-{
-	kmem_cache_free(state_cache, memory);
-}
-
 static struct sk_buff *unwrap(struct weft_shard *shard, struct reseq_frame *frame)
 {
 	struct weft_held *held = container_of(frame, struct weft_held, core);
@@ -84,7 +57,7 @@ static struct sk_buff *unwrap(struct weft_shard *shard, struct reseq_frame *fram
 
 	if (held == shard->newcomer)
 		shard->newcomer = NULL;
-	kmem_cache_free(held_cache, held);
+	weft_held_free(held);
 	return skb;
 }
 
@@ -118,8 +91,8 @@ static void host_flush(struct reseq *core, const void *data)
 }
 
 static const struct reseq_host host = {
-	.alloc = host_alloc,
-	.free = host_free,
+	.alloc = weft_state_alloc,
+	.free = weft_state_free,
 	.hand_back = host_hand_back,
 	.consume = host_consume,
 	.flush = host_flush,
@@ -127,7 +100,7 @@ static const struct reseq_host host = {
 
 static void feed_frame(struct weft_shard *shard, struct sk_buff *skb)
 {
-	struct weft_held *held = kmem_cache_alloc(held_cache, GFP_ATOMIC | __GFP_NOWARN);
+	struct weft_held *held = weft_held_alloc();
 
 	if (unlikely(!held)) {
 		count_one(shard, WEFT_COUNT_NO_MEMORY);
@@ -353,24 +326,4 @@ void weft_shard_unlink(struct weft_shard *shard)
 void weft_shard_free(struct weft_shard *shard)
 {
 	kvfree(shard);
-}
-
-int __init weft_shard_caches_create(void)
-{
-	held_cache = KMEM_CACHE(weft_held, 0);
-	if (!held_cache)
-		return -ENOMEM;
-	state_cache = kmem_cache_create("weft_state", sizeof(union weft_state), 0,
-					SLAB_HWCACHE_ALIGN, NULL);
-	if (!state_cache) {
-		kmem_cache_destroy(held_cache);
-		return -ENOMEM;
-	}
-	return 0;
-}
-
-void weft_shard_caches_destroy(void)
-{
-	kmem_cache_destroy(state_cache);
-	kmem_cache_destroy(held_cache);
 }

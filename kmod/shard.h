@@ -6,9 +6,6 @@
 #include "device.h"
 #include "reseq/reseq.h"
 
-int weft_shard_caches_create(void);
-void weft_shard_caches_destroy(void);
-
 /* These run under the RTNL lock. An RCU grace period must pass between unlink and free. */
 struct weft_shard *weft_shard_create(struct weft_device *weft, int cpu);
 void weft_shard_unlink(struct weft_shard *shard);
