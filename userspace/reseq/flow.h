@@ -100,13 +100,9 @@ static inline __s32 reseq_lead(const struct reseq_flow *flow, const struct reseq
 	return weft_seq_diff(place->seq, flow->turn.seq);
 }
 
-/* NULL unless the frame is of the newest epoch. */
-static inline struct reseq_path *reseq_path_of(const struct reseq_flow *flow,
-					       const struct reseq_place *place)
+static inline bool reseq_is_of_epoch(const struct reseq_flow *flow, const struct reseq_place *place)
 {
-	if (place->epoch != flow->epoch.number || place->paths != flow->epoch.paths)
-		return NULL;
-	return &flow->paths[place->path];
+	return place->epoch == flow->epoch.number && place->paths == flow->epoch.paths;
 }
 
 struct reseq_flow *reseq_flow_find(struct reseq *reseq, __u32 vni, __u16 node);

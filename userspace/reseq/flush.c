@@ -37,8 +37,8 @@ bool reseq_flush_answered(struct reseq_path *path, __u32 seq, __u64 now)
 	struct reseq_timing *timing = &path->timing;
 	__u32 trip = reseq_least(now - timing->asked_at, LONGEST_SAMPLE_NS);
 
-	if (!timing->unanswered ||
-	    seq - timing->first_asked > timing->last_asked - timing->first_asked)
+	/* A seq in between may be from before the sender's restart, and so not yet sent. */
+	if (!timing->unanswered || (seq != timing->first_asked && seq != timing->last_asked))
 		return false;
 	timing->unanswered = 0;
 	timing->repeat_at = 0;

@@ -60,7 +60,7 @@ struct reseq_path *reseq_proof_arrived(struct reseq *reseq, struct reseq_flow *f
 	struct reseq_epoch *epoch = &flow->epoch;
 	struct reseq_path *path;
 
-	if (!reseq_path_of(flow, place) && !start_epoch(reseq, flow, place))
+	if (!reseq_is_of_epoch(flow, place) && !start_epoch(reseq, flow, place))
 		return NULL;
 	path = &flow->paths[place->path];
 	if (header->moved)
@@ -80,9 +80,9 @@ struct reseq_path *reseq_proof_arrived(struct reseq *reseq, struct reseq_flow *f
 	return path;
 }
 
-void reseq_proof_answered(struct reseq_flow *flow, struct reseq_path *path,
-			  const struct reseq_header *header, __u64 now)
+void reseq_proof_answered(struct reseq_flow *flow, const struct reseq_header *header, __u64 now)
 {
+	struct reseq_path *path = &flow->paths[header->place.path];
 	struct reseq_epoch *epoch = &flow->epoch;
 	__u32 turn = flow->turn.seq;
 	/* An epoch may be older than half of the sequence, so measure back from the newest burst.
@@ -117,10 +117,12 @@ static void sweep(struct reseq_flow *flow)
 
 void reseq_proof_passed(struct reseq_flow *flow, const struct reseq_place *place)
 {
-	struct reseq_path *path = reseq_path_of(flow, place);
+	if (reseq_is_of_epoch(flow, place)) {
+		struct reseq_progress *progress = &flow->paths[place->path].progress;
 
-	if (path && !reseq_before(path->progress.seq, place->seq))
-		path->progress.bursts = (__u16)(path->progress.path_seq - place->path_seq);
+		if (!reseq_before(progress->seq, place->seq))
+			progress->bursts = (__u16)(progress->path_seq - place->path_seq);
+	}
 	sweep(flow);
 }
 

@@ -22,9 +22,8 @@
 /* A frame has come. Returns its path, or NULL if it says nothing about the newest epoch. */
 struct reseq_path *reseq_proof_arrived(struct reseq *reseq, struct reseq_flow *flow,
 				       const struct reseq_header *header, __u64 now);
-/* An answer has come along this path, and it was asked for. */
-void reseq_proof_answered(struct reseq_flow *flow, struct reseq_path *path,
-			  const struct reseq_header *header, __u64 now);
+/* An answer has come that is of the newest epoch, and was asked for. */
+void reseq_proof_answered(struct reseq_flow *flow, const struct reseq_header *header, __u64 now);
 /* The turn has moved past this burst. */
 void reseq_proof_passed(struct reseq_flow *flow, const struct reseq_place *place);
 /* The turn has moved past so many bursts whose paths are not known. */

@@ -107,15 +107,15 @@ static void keep_to_budget(struct reseq *reseq, struct reseq_switch *owner, __u6
 static void receive_answer(struct reseq *reseq, const struct reseq_header *header, __u64 now)
 {
 	struct reseq_flow *flow = reseq_flow_find(reseq, header->vni, header->node);
+	const struct reseq_place *place = &header->place;
 	enum weft_gap cause = WEFT_GAP_PROOF;
-	struct reseq_path *path;
 
 	reseq->stats.answers++;
 	if (!flow || !follow_stamp(reseq, flow, &header->stamp, now))
 		return;
-	path = reseq_path_of(flow, &header->place);
-	if (path && reseq_flush_answered(path, header->place.seq, now)) {
-		reseq_proof_answered(flow, path, header, now);
+	if (reseq_is_of_epoch(flow, place) &&
+	    reseq_flush_answered(&flow->paths[place->path], place->seq, now)) {
+		reseq_proof_answered(flow, header, now);
 		cause = WEFT_GAP_FLUSH;
 	}
 	reseq_turn_seek_proof(reseq, flow, cause, now);
