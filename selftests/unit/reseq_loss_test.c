@@ -161,6 +161,21 @@ static void a_silent_path_proves_nothing_after_a_wrap(void **state)
 	assert_back("c");
 }
 
+static void proof_outlasts_a_wrap_that_was_not_shown(void **state)
+{
+	const __u32 far = 3U << 30;
+
+	give('a', .seq = 0);
+	for (__u32 i = 1; i <= 3; i++)
+		answer(.turn.seq = i << 30);
+	give('b', .seq = far + 1, .turn.seq = far);
+	give('c', .seq = far + 2, .turn.seq = far, .path = 1);
+	assert_back("abc");
+	give('d', .seq = far + 3, .turn.seq = far, .epoch = 1);
+	give('f', .seq = far + 5, .turn.seq = far, .epoch = 1, .path_seq = 2);
+	assert_back("df");
+}
+
 static void a_flush_proves_a_loss_in_one_round_trip(void **state)
 {
 	struct weft_header header = {
@@ -208,6 +223,17 @@ static void one_round_of_flushes_serves_every_gap(void **state)
 	answer(.seq = 4, .path = 2, .paths = 3);
 	answer(.seq = 4, .path = 0, .paths = 3);
 	assert_back("bd");
+}
+
+static void a_path_has_one_flush_out_at_a_time(void **state)
+{
+	give('b', .seq = 1, .path = 0, .paths = 3);
+	bench_wait_for_flush();
+	answer(.seq = 2, .path = 1, .paths = 3);
+	give('a', .seq = 0, .path = 2, .paths = 3);
+	give('d', .seq = 3, .path = 0, .path_seq = 1, .paths = 3);
+	bench_wait_for_flush();
+	assert_int_equal(bench.flushed_paths, 1 << 1);
 }
 
 static void a_flush_settles_the_rest_of_a_burst(void **state)
@@ -284,6 +310,13 @@ static void wrong_answers_do_nothing(void **state)
 	assert_int_equal(bench.core.stats.answers, 11);
 }
 
+static void an_answer_that_was_not_asked_for_proves_nothing(void **state)
+{
+	give('b', .seq = -1, .turn.seq = -2);
+	answer(.seq = 0, .path = 1, .turn.seq = -2, .epoch_from = -2);
+	assert_back("");
+}
+
 static void an_answers_stamp_moves_the_turn(void **state)
 {
 	give('b', .seq = 1);
@@ -329,6 +362,19 @@ static void the_threshold_comes_down_again(void **state)
 	assert_about(lose(seq), 9 * MS + RESEQ_MARGIN_NS);
 }
 
+static void a_path_that_has_taken_the_lead_loses_its_threshold(void **state)
+{
+	__u32 seq = come_late(0, 80 * MS);
+
+	answer(.seq = seq, .path = 1);
+	for (; seq < 2000; seq += 2) {
+		give('x', .seq = seq + 1, .path = 1, .path_seq = seq / 2);
+		give('x', .seq = seq, .path_seq = seq / 2);
+		bench_wait(10 * MS);
+	}
+	assert_about(lose(seq), RESEQ_MARGIN_NS);
+}
+
 static void a_quick_answer_brings_the_threshold_down(void **state)
 {
 	__u32 seq = come_late(0, 80 * MS);
@@ -349,6 +395,15 @@ static void new_paths_are_learned_anew(void **state)
 	assert_int_equal(bench.flush.unanswered, 0);
 }
 
+static void the_answer_to_a_repeat_will_do(void **state)
+{
+	lose(0);
+	give('x', .seq = 2, .path_seq = 1);
+	bench_wait_for_flush();
+	answer(.seq = 3, .path = 1);
+	assert_back("xx");
+}
+
 static void an_unanswered_flush_is_repeated_ever_later(void **state)
 {
 	const uint64_t trip = 4 * MS, patience = trip * 3 / 2 + RESEQ_MARGIN_NS;
@@ -363,9 +418,11 @@ static void an_unanswered_flush_is_repeated_ever_later(void **state)
 		assert_about(bench_wait_for_flush(), patience << i);
 		assert_int_equal(bench.flush.seq, 5 + i);
 	}
+	answer(.seq = 6, .path = 1);
+	assert_back("x");
 	/* The first was only slow. */
 	answer(.seq = 4, .path = 1);
-	assert_back("xxxxxx");
+	assert_back("xxxxx");
 }
 
 int main(void)
@@ -384,19 +441,24 @@ int main(void)
 		bench_test(a_burst_still_arriving_is_not_proved_lost),
 		bench_test(new_paths_prove_nothing_about_the_old),
 		bench_test(a_silent_path_proves_nothing_after_a_wrap),
+		bench_test(proof_outlasts_a_wrap_that_was_not_shown),
 		bench_test(a_flush_proves_a_loss_in_one_round_trip),
 		bench_test(every_suspect_is_flushed_and_must_answer),
 		bench_test(one_round_of_flushes_serves_every_gap),
+		bench_test(a_path_has_one_flush_out_at_a_time),
 		bench_test(a_flush_settles_the_rest_of_a_burst),
 		bench_test(an_answer_tells_where_the_epoch_began),
 		bench_test(an_older_epoch_is_left_to_the_timer),
 		bench_test(an_answer_that_has_moved_gets_a_grace),
 		bench_test(wrong_answers_do_nothing),
+		bench_test(an_answer_that_was_not_asked_for_proves_nothing),
 		bench_test(an_answers_stamp_moves_the_turn),
 		bench_test(the_threshold_is_learned_and_outlasts_a_pause),
 		bench_test(the_threshold_comes_down_again),
+		bench_test(a_path_that_has_taken_the_lead_loses_its_threshold),
 		bench_test(a_quick_answer_brings_the_threshold_down),
 		bench_test(new_paths_are_learned_anew),
+		bench_test(the_answer_to_a_repeat_will_do),
 		bench_test(an_unanswered_flush_is_repeated_ever_later),
 	};
 

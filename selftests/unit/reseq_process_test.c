@@ -268,7 +268,9 @@ static void when_idle_it_is_small_and_asleep(void **state)
 	for (uint32_t i = 0; i < count; i++)
 		expect_frame(2 * i + 1, LONGEST / 2);
 	eventually(status_field("RssAnon:") < 1024);
-	assert_true(stays_asleep() || stays_asleep() || stays_asleep() || stays_asleep());
+	/* The kernel's own IPv6 frames wake it at first. */
+	for (int tries = 0; !stays_asleep(); tries++)
+		assert_true(tries < 30);
 }
 
 static void a_signal_to_stop_hands_everything_back(void **state)

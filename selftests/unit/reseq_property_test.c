@@ -175,7 +175,9 @@ static struct weather steady(const uint32_t share[2], uint64_t apart_ns)
 		.bursts = 10000,
 		.most_segments = 1,
 		.most_gap_ns = 100 * US,
-		.steady = { 200 * US, { 100 * US, 100 * US + apart_ns }, { share[0], share[1] } },
+		.steady.interval_ns = 200 * US,
+		.steady.delays_ns = { 100 * US, 100 * US + apart_ns },
+		.steady.shares = { share[0], share[1] },
 	};
 }
 

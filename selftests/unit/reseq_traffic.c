@@ -20,7 +20,7 @@ struct sender {
 
 static uint64_t draw(struct sender *sender, uint64_t most)
 {
-	return dice_roll(sender->dice, 0, most);
+	return dice_roll(sender->dice, 0, MIN(most, INT64_MAX));
 }
 
 static bool happens(struct sender *sender, uint32_t thousandths)
