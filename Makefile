@@ -119,11 +119,11 @@ demo:
 
 test: deps
 	@$(SUBMAKE) tests
-	@WEFT_BUILD=$(abspath $(O)) selftests/run.sh $(TESTS)
+	@WEFT_BUILD=$(abspath $(O)) selftests/run.sh $(TESTS:%='%')
 
 vmtest: deps
 	@$(SUBMAKE) tests
-	@WEFT_BUILD=$(abspath $(O)) selftests/vm/run.sh $(KERNEL:%=-k %) $(TESTS)
+	@WEFT_BUILD=$(abspath $(O)) selftests/vm/run.sh $(KERNEL:%=-k %) $(TESTS:%='%')
 
 bench: deps
 	@$(SUBMAKE) all tools
@@ -131,15 +131,21 @@ bench: deps
 
 C_FILES = $(shell find include bpf kmod userspace selftests -name '*.[ch]')
 SCRIPTS = $(shell find selftests packaging -name '*.sh') .ci/run
+KERNELS := 6.1 6.12
+KBUILD_LINT := W=1 KCFLAGS=-Werror C=2 CF=-Wsparse-error
 
 lint:
 	@packaging/install-deps.sh build test kernel lint
 	clang-format --dry-run --Werror $(C_FILES)
 	shellcheck -x -P selftests:SCRIPTDIR $(SCRIPTS)
-	@$(SUBMAKE) O=$(O)/lint WERROR=1 compiled tidy
+	@$(SUBMAKE) O=$(O)/lint WERROR=1 compiled tidy sparse
+	@for kernel in $(KERNELS); do \
+		directory=$$(WEFT_BUILD=$(abspath $(O)) selftests/vm/fetch.sh $$kernel) && \
+		$(SUBMAKE) O=$(O)/lint KDIR=$$directory/build KBUILD_FLAGS='$(KBUILD_LINT)' module || exit; \
+	done
 
 HOST_SOURCES = $(filter-out bpf/% kmod/% selftests/vm/%,$(filter %.c,$(C_FILES)))
-.PHONY: tools compiled tidy
+.PHONY: tools compiled tidy sparse
 compiled: $(HOST_SOURCES:%.c=$(O)/obj/%.o)
 tidy: $(HOST_SOURCES:%.c=$(O)/tidy/%.ok) $(O)/tidy/bpf/datapath.ok
 
@@ -152,6 +158,19 @@ $(O)/tidy/%.ok: %.c $(O)/obj/%.o .clang-tidy
 $(O)/tidy/bpf/datapath.ok: bpf/datapath.c $(O)/bpf/datapath.o .clang-tidy
 	@mkdir -p $(@D) && echo "  TIDY  $<"
 	$(Q)clang-tidy --quiet $< -- $(BPF_FLAGS) 2>/dev/null && touch $@
+
+# Outside the kernel, htons() and its kin do not tell sparse their byte order. It has no float.h,
+# and cannot read the skeleton.
+SPARSE := sparse -Wsparse-error -Wno-bitwise -Wno-cast-truncate -D__DBL_MAX__=1e308 -D__DBL_MIN__=1e-307
+sparse: $(patsubst %.c,$(O)/sparse/%.ok,$(filter-out $(SKELETON_USERS),$(HOST_SOURCES)) bpf/datapath.c)
+
+$(O)/sparse/%.ok: %.c $(O)/obj/%.o
+	@mkdir -p $(@D) && echo "  CHECK $<"
+	$(Q)$(SPARSE) $(filter-out $(WARNINGS),$(HOST_FLAGS)) $< && touch $@
+
+$(O)/sparse/bpf/datapath.ok: bpf/datapath.c $(O)/bpf/datapath.o
+	@mkdir -p $(@D) && echo "  CHECK $<"
+	$(Q)$(SPARSE) -Wno-decl -std=gnu11 -Iinclude $(BPF_DEFINES) $< && touch $@
 
 format:
 	clang-format -i $(C_FILES)

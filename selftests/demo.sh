@@ -8,8 +8,10 @@ source "$(dirname "$0")/lib.sh"
 
 EXAMPLE=$SELFTESTS/../examples/neighbours.lab
 TCP_SECONDS=6
-FLOOD_MBIT=350
-NUMBERED_FRAMES=10000
+# An emulated machine gets a part of every rate.
+SCALE=$(if_slow 25 1)
+FLOOD_MBIT=$((350 / SCALE))
+NUMBERED_FRAMES=$((10000 / SCALE))
 ROW='  %-34s %14s %14s  %s\n'
 
 broken=0
@@ -21,6 +23,15 @@ introduce() {
 	echo
 	echo "No single path is wide enough for blue. It runs one TCP stream, and then sends numbered"
 	echo "frames, while red floods its own port with $FLOOD_MBIT Mbit/s."
+	((SCALE == 1)) || echo "This machine is emulated, so every rate is divided by $SCALE."
+}
+
+scaled_example() {
+	awk -v scale="$SCALE" '!/^#/ {
+		for (i = 2; i <= NF; i++)
+			if ($(i - 1) == "rate")
+				$i = $i * 1000 / scale "kbit"
+	} 1' "$EXAMPLE"
 }
 
 # report WHAT UNIT PROMISED MEASURED CONDITION: the condition, for jq, is on the measured value.
@@ -59,8 +70,9 @@ start_flood() {
 show_hook() (
 	local blue red tcp
 
-	printf '\nWith the links on the %s hook:\n\n' "${1^^}"
-	lab_up hook "$1" <"$EXAMPLE"
+	lab_up hook "$1" < <(scaled_example)
+	printf '\nWith the links on the %s hook, and resequencer %s:\n\n' "${1^^}" \
+		"$(weft_jq e1 '.[0].resequencer' node show e2)"
 	blue=$(promised_mbit blue)
 	red=$(promised_mbit red)
 	must ping_from blue1 192.0.2.2
