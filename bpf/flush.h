@@ -64,7 +64,8 @@ static __always_inline int flush_ask(struct frame *frame, struct outer *outer)
 	path_renew(counters, flow->receiver.generation);
 	counters->flushes++;
 
-	index = (__u32)(route->fastest + bpf_ntohs(tag->path_seq)) % route->path_count;
+	/* One lost flush is more likely chance than a dead way there. */
+	index = (__u32)(route->fastest + bpf_ntohs(tag->path_seq) / 2) % route->path_count;
 	barrier_var(index);
 	index %= WEFT_MAX_PATHS;
 	tag_for_path(tag, frame, key.id, route, flow, index);
@@ -92,7 +93,8 @@ static __always_inline int flush_answer(struct frame *frame, struct outer *outer
 	struct weft_tag *tag = &outer->header.tag;
 	__u64 index = bpf_ntohl(tag->suspect);
 
-	if (!route || !flow || index >= route->path_count || flow->epoch != route->epoch)
+	if (!route || !flow || index >= route->path_count || flow->epoch != route->epoch ||
+	    weft_seq_diff(arrival->seq, flow->seq) > 0)
 		return frame_consume(frame);
 	barrier_var(index);
 	index %= WEFT_MAX_PATHS;

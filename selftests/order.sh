@@ -84,7 +84,7 @@ order_holds_across_the_top_of_the_sequence() {
 	check_eq "gaps given up" "{}" "$(last_node_jq .gaps)"
 	check_eq "loss" "[[0,0],[0,0]]" "$(paths_jq 'map([.lost, .loss])')"
 	check_eq "the fast path's delay over the fastest" 0 "$(paths_jq '.[0].delay_diff_us')"
-	check_between "the slow path's, us" 5000 40000 "$(paths_jq '.[1].delay_diff_us')"
+	check_between "the slow path's, us" "$(if_slow 1000 5000)" 40000 "$(paths_jq '.[1].delay_diff_us')"
 	check_at_least "frames of the fast path that were held" 100 "$(paths_jq '.[0].held')"
 	check_eq "frames held on paths and on the node" "$(last_node_jq .held)" \
 		"$(paths_jq 'map(.held) | add')"
@@ -239,18 +239,23 @@ one_switch_cannot_take_the_buffers_of_another() {
 
 	triangle "$@" 2ms
 	must weft_on e1 -b - <<-EOF
-		port set blue/1 rate 28mbit
-		port set blue/2 rate 28mbit
+		switch del blue
 		switch add red
-		port add red/1 node e1 dev h3 rate 28mbit
-		port add red/2 node e2 dev h4 rate 28mbit
+		port add red/1 node e1 dev h3 rate 45mbit
+		port add red/2 node e2 dev h4 rate 45mbit
+	EOF
+	must weft_on e1 -b - <<-EOF
+		switch add blue
+		port add blue/1 node e1 dev h1 rate 12mbit
+		port add blue/2 node e2 dev h2 rate 12mbit
 	EOF
 	check_eq "paths of each switch" "[4,4]" "$(weft_jq e1 'group_by(.switch) | map(length)' path show)"
 	must ping_from h1 192.0.2.2
 	must ping_from h3 192.0.2.4
 	vni=$(weft_jq e1 '.[0].id' switch show red)
 	lose $SLOW match u32 $((vni << 8)) 0xffffffff at $VNI
-	spawn_on h3 "$FRAMES" send dst 02:00:00:00:00:04 size 1514 rate 28mbit seconds 30 >/dev/null
+	spawn_on h3 "$FRAMES" send dst 02:00:00:00:00:04 size 1514 seconds 30 \
+		rate "$(if_slow 4mbit 45mbit)" >/dev/null
 	check_stream "$STREAM_PPS" pps "$STREAM_PPS"
 	check_at_least "red's gaps, ended by its budget if the machine can fill that" 1 \
 		"$(last_node_jq "$(if_slow '.gaps | .budget // .timer' .gaps.budget)")"

@@ -11,9 +11,9 @@
  * To flush a path, the resequencer sends a frame of just an Ethernet header of type IPv4 and a
  * struct weft_header. All of it is zero but the VNI, the option's class, its type
  * WEFT_OPTION_FLUSH, and in the tag `dst` (the flow's first node), `suspect`, `seq` (to be echoed)
- * and `path_seq` (how many flushes in a row have gone unanswered; each takes another way there).
- * The datapath fills in the rest. The answer comes with a stamp like any frame, and the resequencer
- * consumes it.
+ * and `path_seq` (how many flushes in a row have gone unanswered; every second takes another way
+ * there). The datapath fills in the rest. The answer comes with a stamp like any frame, and the
+ * resequencer consumes it.
  */
 #ifndef WEFT_SEQUENCE_H
 #define WEFT_SEQUENCE_H

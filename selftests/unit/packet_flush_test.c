@@ -61,15 +61,15 @@ static void a_flush_takes_the_fastest_way_back_and_then_the_others(void **state)
 	two_paths();
 	rig.route.fastest = 1;
 	rig_apply();
-	for (uint16_t unanswered = 0; unanswered < 3; unanswered++) {
-		const struct tagging tagging = control_leaving(!(unanswered % 2));
+	for (uint16_t unanswered = 0; unanswered < 5; unanswered++) {
+		const struct tagging tagging = control_leaving(!(unanswered / 2 % 2));
 		const struct packet wanted = packet_flush(&tagging, false, SUSPECT);
 
 		assert_outcome(order_flush(THERE, unanswered),
 			       tagging.path ? "control frame to link_b" : "control frame to link_a",
 			       &wanted);
 	}
-	assert_int_equal(rig_flow().receiver.paths[SUSPECT].flushes, 3);
+	assert_int_equal(rig_flow().receiver.paths[SUSPECT].flushes, 5);
 	assert_fate(order_flush(THERE + 1, 0), "consumed");
 }
 
@@ -116,16 +116,18 @@ static void the_first_node_answers_along_the_suspect_path(void **state)
 {
 	const struct packet frame = packet_plain(MAC_FAR, MAC_A, 60);
 	const struct tagging tagging = control_leaving(SUSPECT);
-	const struct packet wanted = packet_flush(&tagging, true, 77);
+	const struct packet wanted = packet_flush(&tagging, true, BELOW - 2);
 	struct weft_flow flow = rig_new_flow();
 
 	two_paths();
-	flow.seq = 77;
+	flow.seq = BELOW - 2;
 	rig_set_flow(&flow);
 	assert_fate(receive_flush(false, SUSPECT, FAR_RUN), "consumed");
 	run_receive(PORT_A, &frame);
+	assert_fate(receive_flush(false, SUSPECT, FAR_RUN), "consumed");
+	run_receive(PORT_A, &frame);
 	assert_outcome(receive_flush(false, SUSPECT, FAR_RUN), "control frame to link_b", &wanted);
-	assert_int_equal(rig_flow().seq, 78);
+	assert_int_equal(rig_flow().seq, BELOW);
 	assert_fate(receive_flush(false, 2, FAR_RUN), "consumed");
 	choke(LINK_B);
 	assert_fate(receive_flush(false, SUSPECT, FAR_RUN), "waits for link_b");
