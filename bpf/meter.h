@@ -25,8 +25,16 @@ static __always_inline __s64 debt_at(const struct frame *frame, __u64 due)
 	return (__s64)(due - (frame->now << WEFT_TICK_SHIFT));
 }
 
-/* Returns false to drop the frame. Otherwise `note` says whether it has to wait, as it may already.
- */
+static __always_inline __u32 charge_for(const struct weft_rate *rate, __u32 bytes)
+{
+	__u32 least = rate->queue / WEFT_MOST_WAITING;
+
+	if (least < WEFT_LEAST_CHARGE)
+		least = WEFT_LEAST_CHARGE;
+	return bytes > least ? bytes : least;
+}
+
+/* Returns false to drop the frame. Else `note` says whether it has to wait, as it may already. */
 static __always_inline bool meter_admit(struct frame *frame, const struct weft_rate *rate,
 					__u32 bytes, struct note *note)
 {
@@ -67,8 +75,7 @@ static __always_inline bool meter_admit(struct frame *frame, const struct weft_r
 		meter->cpu = cpu;
 	note->stage = STAGE_WAIT;
 	note->meter = rate->meter;
-	note->position = progress_enter(&meter->queue,
-					bytes > WEFT_LEAST_CHARGE ? bytes : WEFT_LEAST_CHARGE);
+	note->position = progress_enter(&meter->queue, charge_for(rate, bytes));
 	note->target = hash_for_cpu(frame, meter->cpu);
 	return true;
 }

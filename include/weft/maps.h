@@ -40,6 +40,9 @@ struct weft_key {
 /* What a frame takes of a queue at least, for the memory around it. */
 #define WEFT_LEAST_CHARGE 256
 #define WEFT_MAX_QUEUE (32U << 20)
+/* A class holds as many frames as its device's queue length, which some kernels keep to 32767. */
+#define WEFT_CLASS_FRAMES 32767
+#define WEFT_MOST_WAITING (WEFT_CLASS_FRAMES * 3 / 4)
 /* A meter's frames wait in the HTB class that has its index as the minor number. */
 #define WEFT_WAIT_CLASS(meter) (0x10000U | (meter))
 

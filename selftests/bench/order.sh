@@ -71,7 +71,7 @@ saturated_pps() (
 )
 
 # netem is on the node's own interface: a lab's cable would cost more than either home. The sender
-# takes each CPU in turn, as one of them is the switch's home. Prints "homes|KERNEL_PPS USER_PPS".
+# takes each CPU in turn, as one of them is the switch's home. Prints "homes|ROUND|KERNEL USER".
 measure_homes() (
 	local -A labs sums
 	local home round cpu
@@ -89,7 +89,7 @@ measure_homes() (
 				sleep 0.5
 			done
 		done
-		echo "homes|$(calc "(${sums[kernel]}) / 2") $(calc "(${sums[user]}) / 2")"
+		echo "homes|$round|$(calc "(${sums[kernel]}) / 2") $(calc "(${sums[user]}) / 2")"
 	done
 )
 
@@ -98,7 +98,7 @@ report() {
 	local kind name numbers kernel=() user=() ratios=() expected=$1
 
 	while IFS='|' read -r kind name numbers; do
-		read -ra numbers <<<"${numbers:-$name}"
+		read -ra numbers <<<"$numbers"
 		if [[ $kind == loss ]]; then
 			expected=$((expected - 1))
 			figure "$name: frames that the link lost" "${numbers[0]}"

@@ -20,7 +20,6 @@
 #define CUT_DEV DATAPATH_DEV_PREFIX "cut"
 #define COPY_DEV DATAPATH_DEV_PREFIX "copy"
 
-#define WAIT_QUEUE_FRAMES (2 * WEFT_MAX_QUEUE / WEFT_LEAST_CHARGE)
 #define MOST_MAPS 64
 
 __attribute__((format(printf, 2, 0))) static int print_warnings(enum libbpf_print_level level,
@@ -56,7 +55,7 @@ static int make_devices(struct datapath *datapath, struct error *err)
 	struct host *host = datapath->host;
 	int ret;
 
-	ret = make_pair(host, WAIT_DEV, STEER_DEV, WAIT_QUEUE_FRAMES, err);
+	ret = make_pair(host, WAIT_DEV, STEER_DEV, WEFT_CLASS_FRAMES, err);
 	ret = ret ?: make_pair(host, CUT_DEV, COPY_DEV, 0, err);
 	ret = ret ?: home_settle(&datapath->home, host, err);
 	ret = ret ?: start_device(host, WAIT_DEV, &settings->wait, err);
