@@ -40,7 +40,7 @@ static __always_inline int steer(struct frame *frame, const struct arrival *arri
 	return detour(frame, &note);
 }
 
-/* The module is a shorter way home for XDP than its TC twin, so it takes frames in turn too. */
+/* The module runs on the home CPU, so it saves a detour, and takes frames in turn too. */
 static __always_inline bool goes_through_module(const struct arrival *arrival)
 {
 	const struct weft_receiver *receiver = arrival->receiver;
@@ -53,7 +53,7 @@ static __always_inline bool goes_through_module(const struct arrival *arrival)
 static __always_inline int egress(struct frame *frame, const struct arrival *arrival)
 {
 	bool ordered = arrival->tag->flags & WEFT_TAG_ORDERED;
-	bool for_module = frame->is_xdp && ordered && frame->settings->in_kernel;
+	bool for_module = ordered && frame->settings->in_kernel;
 	struct weft_receiver *receiver = arrival->receiver;
 
 	if (frame->is_xdp && !for_module && arrival->exit &&
@@ -66,7 +66,7 @@ static __always_inline int egress(struct frame *frame, const struct arrival *arr
 	if (for_module && goes_through_module(arrival)) {
 		const struct weft_route *route = bpf_map_lookup_elem(&routes, &arrival->source);
 
-		return hold(frame, arrival, route, lag_of(frame, arrival, route));
+		return hold(frame, arrival, route, lag_of(frame, arrival, route), false);
 	}
 	if (ordered || arrival->option != WEFT_OPTION_TAG || (frame->is_xdp && !arrival->exit) ||
 	    progress_pending(&receiver->steering) || has_frames_held(receiver))
@@ -136,7 +136,7 @@ static __always_inline int egress_at_home(struct frame *frame, const struct arri
 
 		verdict = judge_steered(frame, arrival, lag);
 		if (verdict == VERDICT_HOLD)
-			action = hold(frame, arrival, route, lag);
+			action = hold(frame, arrival, route, lag, true);
 		progress_leave(&receiver->steering, note->position);
 		if (verdict == VERDICT_HOLD)
 			return action;

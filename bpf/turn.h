@@ -48,7 +48,7 @@ static __always_inline void turn_restart(const struct frame *frame, const struct
 	receiver->held = seq;
 	receiver->delivered_at = frame->now;
 	receiver->run++;
-	/* Last, as XDP on another CPU takes it for the sign that the rest is in place. */
+	/* Last, as another CPU takes it for the sign that the rest is in place. */
 	barrier();
 	receiver->sender_run = arrival->run;
 }
@@ -86,14 +86,14 @@ static __always_inline __u8 lag_of(const struct frame *frame, const struct arriv
 }
 
 static __always_inline int hold(struct frame *frame, const struct arrival *arrival,
-				const struct weft_route *route, __u8 lag)
+				const struct weft_route *route, __u8 lag, bool at_home)
 {
 	struct weft_receiver *receiver = arrival->receiver;
 	const __u8 flags = arrival->tag->flags | WEFT_TAG_MOVED;
 	const struct weft_hold stamp = {
 		.seq = READ_ONCE(receiver->turn.seq),
 		/* Away from home, the two halves of the turn may not belong together. */
-		.segments = frame->is_xdp ? 0 : receiver->turn.segments,
+		.segments = at_home ? receiver->turn.segments : 0,
 		.lag = lag,
 		.run = receiver->run,
 		.budget = route ? route->budget : 0,

@@ -233,14 +233,14 @@ static int weft_set(struct sk_buff *skb, struct genl_info *info)
 	int err = parse(&request, info->nlhdr, SET_ATTRS);
 	struct weft_device *weft;
 
-	err = err   ?:
-		      check_range(&request, WEFT_MODULE_A_BACKLOG, 1, WEFT_MODULE_MOST_BACKLOG,
+	if (!err)
+		err = check_range(&request, WEFT_MODULE_A_BACKLOG, 1, WEFT_MODULE_MOST_BACKLOG,
 				  "backlog");
-	err = err   ?:
-		      check_range(&request, WEFT_MODULE_A_HOLD, WEFT_MODULE_LEAST_HOLD_US,
+	if (!err)
+		err = check_range(&request, WEFT_MODULE_A_HOLD, WEFT_MODULE_LEAST_HOLD_US,
 				  WEFT_MODULE_MOST_HOLD_US, "hold, in microseconds,");
-	err = err   ?:
-		      check_range(&request, WEFT_MODULE_A_GRACE, 0, WEFT_MODULE_MOST_GRACE_US,
+	if (!err)
+		err = check_range(&request, WEFT_MODULE_A_GRACE, 0, WEFT_MODULE_MOST_GRACE_US,
 				  "grace, in microseconds,");
 	if (err)
 		return err;

@@ -13,7 +13,7 @@ source "$SELFTESTS/common/streams.sh"
 
 WINDOW=${BENCH_SECONDS:-10}
 LOSS_PPS=5000
-HOME_ROUNDS=9
+HOME_ROUNDS=5
 SINGLE_LABS=8
 SINGLE_ROUNDS=12
 
@@ -63,18 +63,25 @@ measure_loss() {
 	done
 }
 
-# The frames that reach h2 in a second while h1 sends all that it can from that CPU.
+# saturated_pps CPU...: the frames that reach h2 in a second while h1 sends all it can from each.
 saturated_pps() (
-	spawn_on h1 taskset -c "$1" "$FRAMES" send udp size 64 dst $MAC2 seconds 600 >/dev/null
-	sleep "$2"
-	per_second "$3" received
+	local cpu
+
+	for cpu; do
+		spawn_on h1 taskset -c "$cpu" "$FRAMES" send size 64 dst $MAC2 seconds 600 >/dev/null
+	done
+	sleep 1
+	per_second 2 received
 )
 
-# netem is on the node's own interface: a lab's cable would cost more than either home. The sender
-# takes each CPU in turn, as one of them is the switch's home. Prints "homes|ROUND|KERNEL USER".
+# A lone sender gives out before either home does, so the target is for one on each CPU.
+SENDERS=("one sender, CPU 0|0" "one sender, CPU 1|1" "a sender on each CPU|0 1")
+
+# netem is on the node's own interface: a lab's cable would cost more than either home.
+# Prints "homes|SENDERS|KERNEL_PPS USER_PPS".
 measure_homes() (
-	local -A labs sums
-	local home round cpu
+	local home round senders cpus
+	local -A labs
 
 	for home in kernel user; do
 		two_paths $home "rate 100gbit" "rate 40gbit" 125gbit
@@ -82,20 +89,38 @@ measure_homes() (
 		labs[$home]=$LAB
 	done
 	for ((round = 0; round < HOME_ROUNDS; round++)); do
-		for home in kernel user; do
-			sums[$home]=0
-			for cpu in "$FIRST_CPU" "$LAST_CPU"; do
-				sums[$home]+=+$(LAB=${labs[$home]} saturated_pps "$cpu" 1 2)
+		for senders in "${SENDERS[@]}"; do
+			read -ra cpus <<<"${senders#*|}"
+			printf 'homes|%s|' "${senders%|*}"
+			for home in kernel user; do
+				printf '%s ' "$(LAB=${labs[$home]} saturated_pps "${cpus[@]}")"
 				sleep 0.5
 			done
+			echo
 		done
-		echo "homes|$round|$(calc "(${sums[kernel]}) / 2") $(calc "(${sums[user]}) / 2")"
 	done
 )
 
+# shellcheck disable=SC2086
+report_homes() {
+	local senders name
+
+	for senders in "${SENDERS[@]}"; do
+		name=${senders%|*}
+		figure "Frames/s, $name: twin" "$(median ${user[$name]})"
+		figure "Frames/s, $name: module" "$(median ${kernel[$name]})"
+		if [[ $senders == "${SENDERS[-1]}" ]]; then
+			at_least "The module over the twin" "$(median ${ratios[$name]})" 1.5
+		else
+			figure "The module over the twin" "$(median ${ratios[$name]})"
+		fi
+	done
+}
+
 # Reads what the two above print.
 report() {
-	local kind name numbers kernel=() user=() ratios=() expected=$1
+	local kind name numbers expected=$1
+	local -A kernel=() user=() ratios=()
 
 	while IFS='|' read -r kind name numbers; do
 		read -ra numbers <<<"$numbers"
@@ -108,15 +133,12 @@ report() {
 			figure "$name: flushes" "${numbers[4]}"
 		elif [[ $kind == homes ]]; then
 			expected=$((expected - 1))
-			kernel+=("${numbers[0]}") user+=("${numbers[1]}")
-			ratios+=("$(ratio "${numbers[@]}")")
+			kernel[$name]+=" ${numbers[0]}" user[$name]+=" ${numbers[1]}"
+			ratios[$name]+=" $(ratio "${numbers[@]}")"
 		fi
 	done
 	((expected == 0)) || die "$expected measurements are missing"
-	((${#ratios[@]})) || return 0
-	figure "Frames a second through the twin" "$(median "${user[@]}")"
-	figure "Frames a second through the module" "$(median "${kernel[@]}")"
-	at_least "The module over the twin" "$(median "${ratios[@]}")" 1.5
+	((${#ratios[@]} == 0)) || report_homes
 }
 
 on_this_machine() {
@@ -124,8 +146,9 @@ on_this_machine() {
 }
 
 in_qemu() {
-	report $((${#LOSS_CASES[@]} + HOME_ROUNDS)) < <("$SELFTESTS/vm/run.sh" -f -t 900 -- \
-		env BENCH_SECONDS="$WINDOW" "$SELFTESTS/bench/order.sh" guest)
+	report $((${#LOSS_CASES[@]} + ${#SENDERS[@]} * HOME_ROUNDS)) < <(
+		"$SELFTESTS/vm/run.sh" -f -t 900 -- env BENCH_SECONDS="$WINDOW" "$SELFTESTS/bench/order.sh" guest
+	)
 }
 
 one_path() {

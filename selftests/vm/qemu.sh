@@ -53,8 +53,9 @@ boot() {
 	local job=$SCRATCH/job machine=(-accel kvm -cpu host) input=/dev/null status
 
 	if ! has_kvm; then
-		# The plainest CPU is the quickest to emulate.
-		machine=(-accel "tcg,thread=multi" -cpu qemu64)
+		# The plainest CPU is the quickest to emulate. QEMU 7.2 can garble the flags after a
+		# cmpxchg16b, which crashes the kernel's allocator.
+		machine=(-accel "tcg,thread=multi" -cpu "qemu64,-cx16")
 		export WEFT_SLOW=1
 	fi
 	[[ -z $INTERACTIVE ]] || input=/dev/tty
