@@ -23,6 +23,7 @@ struct daemon {
 
 	struct addresses *addresses;
 	struct neighbours *neighbours;
+	struct observations *observations;
 	struct server *server;
 	struct sync *sync;
 	struct transactions *transactions;

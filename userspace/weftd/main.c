@@ -15,6 +15,7 @@
 
 #include "weftd/addresses.h"
 #include "weftd/neighbours.h"
+#include "weftd/observations.h"
 #include "weftd/options.h"
 #include "weftd/peers.h"
 #include "weftd/resequencer.h"
@@ -114,6 +115,7 @@ static int start(struct daemon *daemon, const struct options *options, struct er
 {
 	int ret;
 
+	observations_start(daemon);
 	ret = check_privilege(err);
 	ret = ret ?: open_server(daemon, err);
 	ret = ret ?: open_store(daemon, options, err);

@@ -2,15 +2,13 @@
 #include "weftd/neighbours.h"
 
 #include <bpf/libbpf.h>
-#include <err.h>
 #include <errno.h>
 
 #include "datapath/attach.h"
 #include "fabric/derive.h"
 #include "weftd/hello.h"
-#include "weftd/peers.h"
+#include "weftd/observations.h"
 #include "weftd/sync.h"
-#include "weftd/touched.h"
 
 #define HELLO_INTERVAL_NS NS_PER_SEC
 /* So that a command after `link add` finds the link up, if its far end is there. */
@@ -34,7 +32,7 @@ struct neighbours {
 	struct ring_buffer *greetings;
 	struct event *review;
 	int socket;
-	bool settled, failing;
+	bool settled;
 	struct link_end ends[WEFT_MAX_NODE_LINKS + 1];
 };
 
@@ -92,20 +90,12 @@ static void start_search(struct link_end *end, uint64_t serial)
 	end->searching_until = now + SEARCH_NS;
 }
 
-static bool same_observations(const struct link *a, const struct link *b)
-{
-	return a->peer == b->peer && a->mtu == b->mtu && a->delay_us == b->delay_us &&
-	       !memcmp(a->mac, b->mac, ETH_ALEN) && a->carrier == b->carrier && a->xdp == b->xdp &&
-	       a->veth == b->veth;
-}
-
-/* Returns whether the draft had to change. */
-static bool observe(struct daemon *daemon, struct fabric *draft, const struct link *link)
+static struct link observe(struct daemon *daemon, const struct link *link)
 {
 	const struct interface *interface = host_find(&daemon->host, link->dev);
 	const struct weft_attachment *attachment = attach_find(&daemon->datapath, interface);
 	struct link_end *end = &daemon->neighbours->ends[LINK_LABEL(link->id)];
-	struct link seen = *link, *edit;
+	struct link seen = *link;
 	uint64_t serial;
 
 	seen.carrier = attachment && interface->carrier;
@@ -121,40 +111,21 @@ static bool observe(struct daemon *daemon, struct fabric *draft, const struct li
 		seen.veth = interface->veth;
 		memcpy(seen.mac, interface->mac, ETH_ALEN);
 	}
-	if (same_observations(&seen, link))
-		return false;
-	edit = fabric_edit_link(draft, link->id);
-	seen.refs = edit->refs;
-	*edit = seen;
-	return true;
+	return seen;
 }
 
-static int store_observations(struct daemon *daemon, struct error *err)
+static void offer_observations(struct daemon *daemon)
 {
 	const struct fabric *fabric = daemon->replica.fabric;
-	struct fabric *draft = fabric_copy(fabric);
-	struct message_buffer buffer;
-	struct node_set touched = {};
-	bool changed = false;
-	int ret = 0;
+	struct link *seen = NULL;
+	size_t count = 0;
 
-	for_each_link_of(i, fabric, daemon->node)
-		changed |= observe(daemon, draft, fabric->links[i]);
-	if (fabric->nodes[daemon->node]->resequencer != daemon->datapath.home.is) {
-		fabric_edit_node(draft, daemon->node)->resequencer = daemon->datapath.home.is;
-		changed = true;
+	for_each_link_of(i, fabric, daemon->node) {
+		seen = array_grow(seen, count, sizeof(*seen));
+		seen[count++] = observe(daemon, fabric->links[i]);
 	}
-	if (changed)
-		ret = replica_commit(&daemon->replica, daemon->replica.revision, fabric, draft,
-				     err);
-	if (changed && !ret)
-		touched = touched_by(fabric, draft).nodes;
-	fabric_free(draft);
-	for_each_node_in(node, &touched)
-		channel_notify(daemon->channel, node, peer_message(&buffer, PEER_PREPARE, NULL, 0));
-	if (!changed || (ret && ret != -EAGAIN))
-		return ret;
-	return sync_catch_up(daemon, err) ?: ret;
+	observations_offer(daemon, seen, count);
+	free(seen);
 }
 
 /* Returns when there is next something to do for this link. */
@@ -183,18 +154,14 @@ static void on_review(evutil_socket_t fd, short what, void *context)
 {
 	struct daemon *daemon = context;
 	struct neighbours *neighbours = daemon->neighbours;
-	const struct fabric *fabric;
-	struct error err = {};
+	const struct fabric *fabric = daemon->replica.fabric;
 	uint64_t now, next;
-	int ret;
 
-	while ((ret = store_observations(daemon, &err)) == -EAGAIN)
-		;
-	if (ret && !neighbours->failing)
-		warnx("%s", err.text);
-	neighbours->failing = ret;
-
-	fabric = daemon->replica.fabric;
+	offer_observations(daemon);
+	if (!observations_settled(daemon)) {
+		neighbours->settled = false;
+		return;
+	}
 	now = clock_ns();
 	next = now + HELLO_INTERVAL_NS;
 	neighbours->settled = true;
