@@ -12,7 +12,7 @@
 #define WEFT_MAX_PATHS 16 /* from one node to another, in one switch */
 #define WEFT_MAX_HOPS 32 /* links in a path */
 
-/* A node has two meters for each port, and one for each switch on each of its links. */
+/* A node has two meters for each port, and on each link one, and one for each switch. */
 #define WEFT_MAX_NODE_METERS 65000
 /* A node has a flow for each other node of each switch that has a port on it. */
 #define WEFT_MAX_NODE_FLOWS 65536

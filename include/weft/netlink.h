@@ -28,15 +28,15 @@ enum weft_cmd {
 	WEFT_CMD_COMMIT,
 
 	WEFT_CMD_NODE_GET, /* [NODE] [STATS] */
-	WEFT_CMD_NODE_SET, /* NODE [RULES] */
+	WEFT_CMD_NODE_SET, /* NODE [RULES] [DRAIN] */
 	WEFT_CMD_NODE_DEL, /* NODE */
-	WEFT_CMD_LINK_GET, /* [NODE] [DEV] [STATS] */
-	WEFT_CMD_LINK_ADD, /* [NODE] DEV [RATE] [HOOK] */
-	WEFT_CMD_LINK_SET, /* [NODE] DEV [RATE] [HOOK] */
-	WEFT_CMD_LINK_DEL, /* [NODE] DEV */
+	WEFT_CMD_LINK_GET, /* [NODE] [DEV] [PEER] [STATS] */
+	WEFT_CMD_LINK_ADD, /* [NODE] DEV [PEER [LOCAL]] [RATE] [HOOK] */
+	WEFT_CMD_LINK_SET, /* [NODE] DEV [PEER] [RATE] [HOOK] */
+	WEFT_CMD_LINK_DEL, /* [NODE] DEV [PEER] */
 	WEFT_CMD_SWITCH_GET, /* [SWITCH] */
-	WEFT_CMD_SWITCH_ADD, /* SWITCH [TENANT] [MODE] [AGEING] */
-	WEFT_CMD_SWITCH_SET, /* SWITCH [TENANT] [MODE] [AGEING] */
+	WEFT_CMD_SWITCH_ADD, /* SWITCH [TENANT] [MODE] [AGEING] [PROTECT] */
+	WEFT_CMD_SWITCH_SET, /* SWITCH [TENANT] [MODE] [AGEING] [PROTECT] */
 	WEFT_CMD_SWITCH_DEL, /* SWITCH */
 	WEFT_CMD_PORT_GET, /* [SWITCH [PORT]] [STATS] */
 	WEFT_CMD_PORT_ADD, /* SWITCH PORT [NODE] DEV IN OUT [MAX] [HOOK] */
@@ -89,13 +89,19 @@ enum weft_attr {
 	WEFT_A_OUT_PACKETS, /* u64 */
 	WEFT_A_DROPS, /* nest of u64, each with an enum weft_drop as its type */
 	WEFT_A_HELD, /* u64: frames that had to wait in a resequencer */
-	WEFT_A_REASON, /* string: why a node's resequencer is where it is */
+	WEFT_A_REASON, /* string: why a link is down, or a node's resequencer where it is */
 	WEFT_A_GAPS, /* nest of u64, each with an enum weft_gap as its type */
 	WEFT_A_BAD_REQUESTS, /* u64: malformed netlink messages, to weftd or to the module */
 	WEFT_A_LOST, /* u64: frames that a path has lost; a TCP burst counts as one */
 	WEFT_A_LOSS, /* u32: the part of its recent ones, of WEFT_SHARE_WHOLE */
 	WEFT_A_DELAY_DIFF_US, /* u32: by how much a path is slower than the fastest beside it */
 	WEFT_A_FLUSHES, /* u64 */
+	WEFT_A_PEER, /* 4 or 16 bytes: the address of a routed link's far end */
+	WEFT_A_LOCAL, /* 4 or 16 bytes: that of its near end */
+	WEFT_A_PROTECT, /* u32, 0 or 1: a switch is to survive the loss of any one link */
+	WEFT_A_PROTECTED, /* u32, 0 or 1: as things stand, it would */
+	WEFT_A_DRAIN, /* u32, 0 or 1: a node is to carry no transit traffic */
+	WEFT_A_OWNER, /* string: the node that owns a switch */
 	__WEFT_A_COUNT
 };
 

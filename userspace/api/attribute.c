@@ -17,7 +17,10 @@
 	.offset = offsetof(struct command, member), .size = sizeof(((struct command *)0)->member)
 #define CHOICES(words) .kind = KIND_CHOICE, .choices = (words), .max = ARRAY_SIZE(words) - 1
 #define TALLY(words) .kind = KIND_TALLY, .choices = (words), .max = ARRAY_SIZE(words) - 1
+#define TOGGLE .kind = KIND_TOGGLE, .choices = toggles, .max = 1
 #define RATE_RANGE .kind = KIND_RATE, .min = WEFT_MIN_RATE, .max = WEFT_MAX_RATE
+
+static const char *const toggles[] = { "off", "on" };
 
 static const char *const hooks[] = {
 	[WEFT_HOOK_AUTO] = "auto",
@@ -98,6 +101,12 @@ const struct attribute attributes[__WEFT_A_COUNT] = {
 	[WEFT_A_LOSS] = { "loss", .kind = KIND_SHARE },
 	[WEFT_A_DELAY_DIFF_US] = { "delay_diff_us", .kind = KIND_NUMBER },
 	[WEFT_A_FLUSHES] = { "flushes", .kind = KIND_COUNTER },
+	[WEFT_A_PEER] = { "peer", .kind = KIND_ADDRESS, FIELD(peer) },
+	[WEFT_A_LOCAL] = { "local", .kind = KIND_ADDRESS, FIELD(local) },
+	[WEFT_A_PROTECT] = { "protect", TOGGLE, FIELD(protect) },
+	[WEFT_A_PROTECTED] = { "protected", TOGGLE },
+	[WEFT_A_DRAIN] = { "drain", TOGGLE, FIELD(drain) },
+	[WEFT_A_OWNER] = { "owner", .kind = KIND_TEXT },
 };
 
 static bool is_well_formed(const struct nlattr *attr, enum attribute_kind kind);
@@ -120,6 +129,7 @@ static bool is_well_formed(const struct nlattr *attr, enum attribute_kind kind)
 	switch (kind) {
 	case KIND_NUMBER:
 	case KIND_CHOICE:
+	case KIND_TOGGLE:
 	case KIND_SHARE:
 		return length == sizeof(uint32_t);
 	case KIND_COUNTER:
@@ -129,6 +139,8 @@ static bool is_well_formed(const struct nlattr *attr, enum attribute_kind kind)
 		return strnlen(mnl_attr_get_payload(attr), length) + 1 == length;
 	case KIND_MAC:
 		return length == ETH_ALEN;
+	case KIND_ADDRESS:
+		return ip_from_bytes(mnl_attr_get_payload(attr), length).family;
 	case KIND_LIST:
 		return all_well_formed(attr, KIND_TEXT);
 	case KIND_TALLY:
@@ -172,6 +184,18 @@ uint64_t attribute_number(const struct nlattr *attr)
 	if (mnl_attr_get_payload_len(attr) == sizeof(uint32_t))
 		return mnl_attr_get_u32(attr);
 	return mnl_attr_get_u64(attr);
+}
+
+struct ip_address attribute_address(const struct nlattr *attr)
+{
+	return ip_from_bytes(mnl_attr_get_payload(attr), mnl_attr_get_payload_len(attr));
+}
+
+void attribute_put_address(struct nlmsghdr *message, enum weft_attr type,
+			   const struct ip_address *address)
+{
+	if (address->family)
+		mnl_attr_put(message, type, ip_length(address), address->bytes);
 }
 
 const char *attribute_word(enum weft_attr type, uint64_t value)

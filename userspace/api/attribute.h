@@ -17,11 +17,13 @@ enum attribute_kind {
 	KIND_FLAG,
 	KIND_NUMBER, /* u32 */
 	KIND_CHOICE, /* u32, with a word for each value */
+	KIND_TOGGLE, /* u32: 0 for off, 1 for on */
 	KIND_SHARE, /* u32 */
 	KIND_COUNTER, /* u64 */
 	KIND_RATE, /* u64 */
 	KIND_TEXT,
 	KIND_MAC,
+	KIND_ADDRESS, /* 4 or 16 bytes; a struct ip_address in a command */
 	KIND_LIST, /* nest of strings */
 	KIND_TALLY, /* nest of u64, with a word for each type */
 };
@@ -47,8 +49,12 @@ int attributes_parse(const struct nlmsghdr *message, struct attribute_set *set, 
 
 /* The value of a u32 or u64 attribute that has been through attributes_parse(). */
 uint64_t attribute_number(const struct nlattr *attr);
+struct ip_address attribute_address(const struct nlattr *attr);
+/* Puts nothing if there is no address. */
+void attribute_put_address(struct nlmsghdr *message, enum weft_attr type,
+			   const struct ip_address *address);
 
-/* The word for a value of a KIND_CHOICE; "unknown" if there is none. */
+/* The word for a value of a KIND_CHOICE or KIND_TOGGLE; "unknown" if there is none. */
 const char *attribute_word(enum weft_attr type, uint64_t value);
 /* The value for such a word, in any letter case. */
 int attribute_parse_word(enum weft_attr type, const char *word, uint32_t *value, struct error *err);

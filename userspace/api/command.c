@@ -11,8 +11,8 @@
 #include "base/util.h"
 
 #define A ATTR_BIT
-#define LINK_OPTIONS (A(NODE) | A(RATE) | A(HOOK))
-#define SWITCH_OPTIONS (A(TENANT) | A(MODE) | A(AGEING))
+#define LINK_OPTIONS (A(NODE) | A(PEER) | A(RATE) | A(HOOK))
+#define SWITCH_OPTIONS (A(TENANT) | A(MODE) | A(AGEING) | A(PROTECT))
 #define PORT_KEY (A(SWITCH) | A(PORT))
 
 static const struct {
@@ -20,12 +20,12 @@ static const struct {
 	uint64_t required, optional;
 } requests[__WEFT_CMD_COUNT] = {
 	[WEFT_CMD_NODE_GET] = { false, 0, A(NODE) | A(STATS) },
-	[WEFT_CMD_NODE_SET] = { true, A(NODE), A(RULES) },
+	[WEFT_CMD_NODE_SET] = { true, A(NODE), A(RULES) | A(DRAIN) },
 	[WEFT_CMD_NODE_DEL] = { true, A(NODE), 0 },
-	[WEFT_CMD_LINK_GET] = { false, 0, A(NODE) | A(DEV) | A(STATS) },
-	[WEFT_CMD_LINK_ADD] = { true, A(DEV), LINK_OPTIONS },
+	[WEFT_CMD_LINK_GET] = { false, 0, A(NODE) | A(DEV) | A(PEER) | A(STATS) },
+	[WEFT_CMD_LINK_ADD] = { true, A(DEV), LINK_OPTIONS | A(LOCAL) },
 	[WEFT_CMD_LINK_SET] = { true, A(DEV), LINK_OPTIONS },
-	[WEFT_CMD_LINK_DEL] = { true, A(DEV), A(NODE) },
+	[WEFT_CMD_LINK_DEL] = { true, A(DEV), A(NODE) | A(PEER) },
 	[WEFT_CMD_SWITCH_GET] = { false, 0, A(SWITCH) },
 	[WEFT_CMD_SWITCH_ADD] = { true, A(SWITCH), SWITCH_OPTIONS },
 	[WEFT_CMD_SWITCH_SET] = { true, A(SWITCH), SWITCH_OPTIONS },
@@ -81,6 +81,30 @@ int command_check_max(const struct command *command, uint64_t in, uint64_t out, 
 	return 0;
 }
 
+int command_check_addresses(const struct command *command, struct error *err)
+{
+	const struct ip_address *peer = &command->peer, *local = &command->local;
+	int ret = 0;
+
+	if (command->cmd != WEFT_CMD_LINK_ADD)
+		return 0;
+	if (peer->family)
+		ret = ip_check_unicast("peer", peer, err);
+	if (ret || !local->family)
+		return ret;
+	if (!peer->family)
+		return error_set(err, WEFT_BAD_INPUT, "\"local\" needs \"peer ADDRESS\"");
+	if (local->family != peer->family)
+		return error_set(err, WEFT_BAD_INPUT,
+				 "local \"%s\" and peer \"%s\" must both be IPv4 or both IPv6",
+				 ip_format(local).text, ip_format(peer).text);
+	if (ip_equal(local, peer))
+		return error_set(err, WEFT_BAD_INPUT,
+				 "peer \"%s\" is the same as local; give the other host's address",
+				 ip_format(peer).text);
+	return ip_check_unicast("local", local, err);
+}
+
 struct nlmsghdr *message_start(void *buffer, unsigned int cmd, uint32_t seq)
 {
 	struct nlmsghdr *message = mnl_nlmsg_put_header(buffer);
@@ -110,12 +134,14 @@ struct nlmsghdr *command_encode(void *buffer, const struct command *command, uin
 
 	message->nlmsg_flags = NLM_F_REQUEST;
 	for (unsigned int type = 0; type < __WEFT_A_COUNT; type++) {
-		const char *field = (const char *)command + attributes[type].offset;
+		const void *field = (const char *)command + attributes[type].offset;
 
 		if (!(given >> type & 1))
 			continue;
 		if (attributes[type].kind == KIND_TEXT)
 			mnl_attr_put_strz(message, type, field);
+		else if (attributes[type].kind == KIND_ADDRESS)
+			attribute_put_address(message, type, field);
 		else
 			mnl_attr_put(message, type, attributes[type].size, field);
 	}
@@ -127,7 +153,7 @@ static int check_value(enum weft_attr type, const struct nlattr *attr, struct er
 	const struct attribute *attribute = &attributes[type];
 	uint64_t value;
 
-	if (attribute->kind == KIND_FLAG)
+	if (attribute->kind == KIND_FLAG || attribute->kind == KIND_ADDRESS)
 		return 0;
 	if (type == WEFT_A_DEV)
 		return check_dev(mnl_attr_get_str(attr), err);
@@ -144,6 +170,7 @@ static int check_value(enum weft_attr type, const struct nlattr *attr, struct er
 static int decode_attribute(struct command *command, enum weft_attr type, const struct nlattr *attr,
 			    struct error *err)
 {
+	void *field = (char *)command + attributes[type].offset;
 	int ret;
 
 	if (!attr && command_required(command->cmd) >> type & 1)
@@ -157,8 +184,10 @@ static int decode_attribute(struct command *command, enum weft_attr type, const 
 	ret = check_value(type, attr, err);
 	if (ret)
 		return ret;
-	memcpy((char *)command + attributes[type].offset, mnl_attr_get_payload(attr),
-	       mnl_attr_get_payload_len(attr));
+	if (attributes[type].kind == KIND_ADDRESS)
+		*(struct ip_address *)field = attribute_address(attr);
+	else
+		memcpy(field, mnl_attr_get_payload(attr), mnl_attr_get_payload_len(attr));
 	command_give(command, type);
 	return 0;
 }
@@ -180,6 +209,7 @@ int command_decode(const struct nlmsghdr *message, struct command *command, stru
 	command->cmd = cmd;
 	for (unsigned int type = 1; !ret && type < __WEFT_A_COUNT; type++)
 		ret = decode_attribute(command, type, set.of[type], err);
+	ret = ret ?: command_check_addresses(command, err);
 	if (ret)
 		return ret;
 	if (set.of[WEFT_A_PORT] && !set.of[WEFT_A_SWITCH])

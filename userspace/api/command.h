@@ -12,6 +12,7 @@
 #include <weft/netlink.h>
 
 #include "base/error.h"
+#include "base/ip.h"
 
 /* Room for any one request or row. */
 #define MESSAGE_SIZE 8192
@@ -24,8 +25,10 @@ struct command {
 	char sw[WEFT_NAME_SIZE];
 	char tenant[WEFT_NAME_SIZE];
 	char dev[WEFT_DEV_SIZE];
-	uint32_t port, hook, mode, ageing, rules;
+	struct ip_address peer, local;
+	uint32_t port, hook, mode, ageing, rules, protect, drain;
 	uint64_t rate, in, out, max;
+	uint64_t speed; /* not sent: that of a new link's interface, if its node has told it */
 };
 
 static inline bool command_has(const struct command *command, enum weft_attr attr)
@@ -48,6 +51,8 @@ int command_unsupported(const char *what, const char *word, struct error *err);
 /* Checks a command's MODE, and its MAX against these rates of its port. */
 int command_check_mode(const struct command *command, struct error *err);
 int command_check_max(const struct command *command, uint64_t in, uint64_t out, struct error *err);
+/* Checks the PEER and LOCAL of a new link. */
+int command_check_addresses(const struct command *command, struct error *err);
 
 /* Starts a message, with its struct genlmsghdr, in MESSAGE_SIZE aligned bytes. */
 struct nlmsghdr *message_start(void *buffer, unsigned int cmd, uint32_t seq);

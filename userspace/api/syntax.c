@@ -43,7 +43,6 @@ static const char *const unsupported_objects[] = {
 	"wire",	   "pair", "table", "rule",   "apply",	 "export", "trace",
 	"monitor", "top",  "graph", "doctor", "cleanup", NULL,
 };
-static const char *const unsupported_for_link[] = { "peer", NULL };
 static const char *const unsupported_for_switch[] = { "priority", "controller", "dpid", "quota",
 						      NULL };
 
@@ -53,8 +52,7 @@ static const struct object objects[] = {
 	  .key_usage = "NODE",
 	  .cmd = { WEFT_CMD_NODE_GET, WEFT_CMD_UNSPEC, WEFT_CMD_NODE_SET, WEFT_CMD_NODE_DEL } },
 	{ .name = "link",
-	  .cmd = { WEFT_CMD_LINK_GET, WEFT_CMD_LINK_ADD, WEFT_CMD_LINK_SET, WEFT_CMD_LINK_DEL },
-	  .unsupported = unsupported_for_link },
+	  .cmd = { WEFT_CMD_LINK_GET, WEFT_CMD_LINK_ADD, WEFT_CMD_LINK_SET, WEFT_CMD_LINK_DEL } },
 	{ .name = "switch",
 	  .key = A(SWITCH),
 	  .key_usage = "SWITCH",
@@ -119,7 +117,10 @@ static int parse_value(struct parser *parser, enum weft_attr type, const char *w
 		return parse_text(parser, type, word, field);
 	case KIND_RATE:
 		return parse_rate(word, field, parser->err);
+	case KIND_ADDRESS:
+		return ip_parse(attribute->name, word, field, parser->err);
 	case KIND_CHOICE:
+	case KIND_TOGGLE:
 		return attribute_parse_word(type, word, field, parser->err);
 	default:
 		return parse_number(attribute->name, word, attribute->min, attribute->max, field,
@@ -258,7 +259,8 @@ static int parse_arguments(struct parser *parser, int argc, char **argv)
 	if (parser->command->cmd == WEFT_CMD_LINK_SET &&
 	    !(parser->command->given & (A(RATE) | A(HOOK))))
 		return needs(parser, "\"rate RATE\" or \"hook HOOK\"");
-	return check_max(parser) ?: command_check_mode(parser->command, parser->err);
+	ret = check_max(parser) ?: command_check_mode(parser->command, parser->err);
+	return ret ?: command_check_addresses(parser->command, parser->err);
 }
 
 int syntax_parse(int argc, char **argv, unsigned int flags, struct command *command,

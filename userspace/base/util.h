@@ -11,6 +11,12 @@
 #define NS_PER_MS 1000000ULL
 #define NS_PER_SEC 1000000000ULL
 
+/* The difference, or 0 if it would be negative. */
+static inline uint64_t less(uint64_t amount, uint64_t taken)
+{
+	return amount > taken ? amount - taken : 0;
+}
+
 __attribute__((returns_nonnull)) void *xcalloc(size_t count, size_t size);
 __attribute__((returns_nonnull)) void *xreallocarray(void *old, size_t count, size_t size);
 __attribute__((returns_nonnull)) void *xmemdup(const void *data, size_t size);

@@ -2,15 +2,21 @@
 #include "fabric/derive.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include <weft/wire.h>
 
 #include "base/util.h"
+#include "fabric/pools.h"
 
-/* In thousandths of a link's rate. What is not for tenants' frames is left to control traffic. */
+/* In thousandths of a link's rate. Control traffic gets at least one more than probes take. */
 #define WHOLE_RATE 1000
-#define TENANT_WIRE_SHARE 996
+#define CONTROL_SHARE 4
+#define MOST_PROBE_SHARE 15
 #define LEAST_CAPACITY 900
+
+#define PROBE_RATE 70000ULL
+#define IPV6_EXTRA_HEADER 20
 
 const struct link *link_peer(const struct fabric *fabric, const struct link *link)
 {
@@ -19,12 +25,22 @@ const struct link *link_peer(const struct fabric *fabric, const struct link *lin
 	return peer && peer != link && peer->peer == link->id ? peer : NULL;
 }
 
-bool link_is_up(const struct fabric *fabric, const struct link *link)
+const char *link_fault(const struct fabric *fabric, const struct link *link)
 {
 	const struct link *peer = link_peer(fabric, link);
 
-	return peer && link->carrier && peer->carrier &&
-	       MIN(link->mtu, peer->mtu) >= WEFT_MIN_LINK_MTU;
+	if (!link->carrier || (peer && !peer->carrier))
+		return "no carrier";
+	if (link_mtu(fabric, link) < WEFT_MIN_LINK_MTU)
+		return "MTU too small";
+	if (!peer)
+		return "no neighbour";
+	return link->silent || peer->silent ? "silent" : NULL;
+}
+
+bool link_is_up(const struct fabric *fabric, const struct link *link)
+{
+	return !link_fault(fabric, link);
 }
 
 uint32_t link_mtu(const struct fabric *fabric, const struct link *link)
@@ -34,29 +50,97 @@ uint32_t link_mtu(const struct fabric *fabric, const struct link *link)
 	return peer ? MIN(link->mtu, peer->mtu) : link->mtu;
 }
 
-/* The tenant's part of a full untagged frame on the longest path. Jumbo frames are not assumed. */
-static uint64_t capacity_share(uint32_t mtu)
+uint32_t link_extra_header(const struct ip_address *remote)
 {
-	const uint32_t header = WEFT_HEADER_LEN(WEFT_MAX_HOPS);
-	uint32_t counted = MAX(MIN(mtu, WEFT_FULL_LINK_MTU), WEFT_MIN_LINK_MTU);
+	return remote->family == AF_INET6 ? IPV6_EXTRA_HEADER : 0;
+}
+
+bool links_share_dev(const struct link *a, const struct link *b)
+{
+	return LINK_NODE(a->id) == LINK_NODE(b->id) && !strcmp(a->dev, b->dev);
+}
+
+/* The tenant's part of a full untagged frame on the longest path. Jumbo frames are not assumed. */
+static uint64_t capacity_share(const struct fabric *fabric, const struct link *link)
+{
+	uint32_t extra = link_extra_header(&link->remote), mtu = link_mtu(fabric, link);
+	uint32_t header = WEFT_HEADER_LEN(WEFT_MAX_HOPS) + extra;
+	uint32_t counted = MAX(MIN(mtu, WEFT_FULL_LINK_MTU + extra), WEFT_MIN_LINK_MTU);
 	uint32_t frame = counted - header - WEFT_FRAME_EXTRA + ETH_HLEN;
 	uint32_t wire = ETH_HLEN + header + frame + WEFT_LINE_OVERHEAD;
 
-	return MAX(TENANT_WIRE_SHARE * frame / wire, LEAST_CAPACITY);
+	return MAX((WHOLE_RATE - CONTROL_SHARE) * frame / wire, LEAST_CAPACITY);
 }
 
 uint64_t link_capacity(const struct fabric *fabric, const struct link *link)
 {
-	return howmany(link->rate * capacity_share(link_mtu(fabric, link)), WHOLE_RATE);
+	return howmany(link->rate * capacity_share(fabric, link), WHOLE_RATE);
+}
+
+struct dev_share link_dev_share(const struct fabric *fabric, const struct link *link)
+{
+	uint64_t least = capacity_share(fabric, link);
+	struct dev_share dev = {};
+
+	if (!link->remote.family)
+		return (struct dev_share){ 1, link->rate, link_capacity(fabric, link) };
+	for_each_link_of(i, fabric, LINK_NODE(link->id)) {
+		const struct link *other = fabric->links[i];
+
+		if (!links_share_dev(link, other))
+			continue;
+		dev.link_count++;
+		dev.rate = MAX(dev.rate, other->rate);
+		/* One that has yet to find its neighbour has no MTU, and takes nothing away. */
+		if (link_peer(fabric, other))
+			least = MIN(least, capacity_share(fabric, other));
+	}
+	dev.capacity = howmany(dev.rate * least, WHOLE_RATE);
+	return dev;
+}
+
+static uint64_t probes_within(uint64_t rate, uint32_t link_count)
+{
+	return MIN(link_count * PROBE_RATE, rate * MOST_PROBE_SHARE / WHOLE_RATE);
+}
+
+static uint64_t part_of_dev(const struct fabric *fabric, const struct link *link)
+{
+	struct dev_share dev = link_dev_share(fabric, link);
+
+	return MIN(link->rate, dev.rate / MAX(dev.link_count, 1));
+}
+
+/* What one end sends, the other takes in and echoes, so the slower of the two decides. */
+uint64_t link_probe_rate(const struct fabric *fabric, const struct link *link)
+{
+	const struct link *peer = link_peer(fabric, link) ?: link;
+
+	return probes_within(MIN(part_of_dev(fabric, link), part_of_dev(fabric, peer)), 1);
+}
+
+/* A reservation's part of what control traffic leaves of a rate. */
+static uint64_t wire_part(struct dev_share dev, uint64_t reserved)
+{
+	uint64_t probes = probes_within(dev.rate, dev.link_count);
+	uint64_t control = MAX(dev.rate * CONTROL_SHARE, probes * WHOLE_RATE + dev.rate);
+
+	if (!dev.capacity)
+		return 0;
+	return (unsigned __int128)reserved * (dev.rate * WHOLE_RATE - control) / WHOLE_RATE /
+	       dev.capacity;
 }
 
 uint64_t link_wire_rate(const struct fabric *fabric, const struct link *link, uint64_t reserved)
 {
-	uint64_t capacity = link_capacity(fabric, link);
+	const struct dev_share own = { 1, link->rate, link_capacity(fabric, link) };
+	uint64_t rate = wire_part(own, reserved), near, far;
 
-	if (!capacity)
-		return 0;
-	return (unsigned __int128)reserved * link->rate * TENANT_WIRE_SHARE / WHOLE_RATE / capacity;
+	if (!link->remote.family)
+		return rate;
+	near = wire_part(link_dev_share(fabric, link), reserved);
+	far = wire_part(link_dev_share(fabric, link_peer(fabric, link) ?: link), reserved);
+	return MIN(rate, MIN(near, far));
 }
 
 uint64_t *fabric_reserved(const struct fabric *fabric)
@@ -75,6 +159,43 @@ uint64_t *fabric_reserved(const struct fabric *fabric)
 		}
 	}
 	return reserved;
+}
+
+/* Each link gets of a pool's rest in proportion to what it could take. */
+static void divide_pools(const struct fabric *fabric, const uint64_t *reserved, uint64_t *spare)
+{
+	struct pools pools = pools_find(fabric);
+	uint64_t *taken = pools_sum(&pools, fabric, reserved);
+	uint64_t *wanted = pools_sum(&pools, fabric, spare);
+
+	for (size_t i = 0; i < fabric->link_count; i++) {
+		const unsigned __int128 own = spare[i];
+
+		for (int side = 0; side < POOL_SIDES; side++) {
+			uint32_t pool = pools.of[i][side];
+			uint64_t rest = less(pools.pool[pool].capacity, taken[pool]);
+
+			if (wanted[pool] > rest)
+				spare[i] = MIN(spare[i], own * rest / wanted[pool]);
+		}
+	}
+	free(wanted);
+	free(taken);
+	pools_free(&pools);
+}
+
+uint64_t *fabric_spare(const struct fabric *fabric)
+{
+	uint64_t *spare = xcalloc(fabric->link_count, sizeof(*spare));
+	uint64_t *reserved = fabric_reserved(fabric);
+
+	for (size_t i = 0; i < fabric->link_count; i++) {
+		if (link_is_up(fabric, fabric->links[i]))
+			spare[i] = less(link_capacity(fabric, fabric->links[i]), reserved[i]);
+	}
+	divide_pools(fabric, reserved, spare);
+	free(reserved);
+	return spare;
 }
 
 uint32_t path_next_node(const struct path *path, uint32_t hop)
@@ -147,7 +268,7 @@ uint64_t vswitch_reserved(const struct vswitch *sw, uint32_t link)
 
 static uint32_t path_mtu(const struct fabric *fabric, const struct path *path)
 {
-	uint32_t least = UINT32_MAX;
+	uint32_t added = WEFT_HEADER_LEN(path->hops) + WEFT_FRAME_EXTRA, least = UINT32_MAX;
 
 	for (uint32_t hop = 0; hop < path->hops; hop++) {
 		const struct link *link = fabric_find_link(fabric, path->links[hop]);
@@ -155,7 +276,7 @@ static uint32_t path_mtu(const struct fabric *fabric, const struct path *path)
 
 		/* A link below the least MTU is down, and must not shrink the other paths. */
 		if (mtu >= WEFT_MIN_LINK_MTU)
-			least = MIN(least, mtu - WEFT_HEADER_LEN(path->hops) - WEFT_FRAME_EXTRA);
+			least = MIN(least, mtu - link_extra_header(&link->remote) - added);
 	}
 	return least;
 }

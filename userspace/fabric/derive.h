@@ -5,18 +5,34 @@
 
 #include "fabric/fabric.h"
 
+/* An interface, as the links on it have it together. Each direction has this much. */
+struct dev_share {
+	uint32_t link_count;
+	uint64_t rate, capacity;
+};
+
 /* The other end, if the two name each other; else NULL. */
 const struct link *link_peer(const struct fabric *fabric, const struct link *link);
-/* Both ends know each other, and have carrier and at least WEFT_MIN_LINK_MTU. */
+/* Why it is down, or NULL. */
+const char *link_fault(const struct fabric *fabric, const struct link *link);
+/* Both ends know each other, have carrier and at least WEFT_MIN_LINK_MTU, and are not silent. */
 bool link_is_up(const struct fabric *fabric, const struct link *link);
 /* The smaller of the two ends'. */
 uint32_t link_mtu(const struct fabric *fabric, const struct link *link);
+/* What a link with this far end adds to WEFT_HEADER_LEN(). */
+uint32_t link_extra_header(const struct ip_address *remote);
+bool links_share_dev(const struct link *a, const struct link *b);
+struct dev_share link_dev_share(const struct fabric *fabric, const struct link *link);
+/* The bits on the wire a second that its probes and echoes may take in one direction. */
+uint64_t link_probe_rate(const struct fabric *fabric, const struct link *link);
 /* What tenants can reserve. */
 uint64_t link_capacity(const struct fabric *fabric, const struct link *link);
 /* The bits on the wire that a reservation stands for. */
 uint64_t link_wire_rate(const struct fabric *fabric, const struct link *link, uint64_t reserved);
 /* What is reserved on each of fabric->links. The caller frees it. */
 uint64_t *fabric_reserved(const struct fabric *fabric);
+/* The same for what is not. Links that share an interface get parts of what is left of that. */
+uint64_t *fabric_spare(const struct fabric *fabric);
 
 /* The node that a path reaches by its link number `hop`, counted from 0. */
 uint32_t path_next_node(const struct path *path, uint32_t hop);

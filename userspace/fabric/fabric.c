@@ -275,6 +275,33 @@ struct port *vswitch_edit_port(struct vswitch *sw, uint32_t number)
 	return &sw->ports[place];
 }
 
+static bool observations_differ(const struct link *a, const struct link *b)
+{
+	return a->peer != b->peer || a->mtu != b->mtu || a->delay_us != b->delay_us ||
+	       memcmp(a->mac, b->mac, sizeof(a->mac)) != 0 || a->carrier != b->carrier ||
+	       a->silent != b->silent || a->xdp != b->xdp || a->veth != b->veth;
+}
+
+bool fabric_observe(struct fabric *draft, const struct link *seen)
+{
+	const struct link *stored = fabric_find_link(draft, seen->id);
+	struct link *link;
+
+	if (!stored || strcmp(stored->dev, seen->dev) != 0 ||
+	    !ip_equal(&stored->remote, &seen->remote) || !observations_differ(stored, seen))
+		return false;
+	link = fabric_edit_link(draft, seen->id);
+	link->peer = seen->peer;
+	link->mtu = seen->mtu;
+	link->delay_us = seen->delay_us;
+	memcpy(link->mac, seen->mac, sizeof(link->mac));
+	link->carrier = seen->carrier;
+	link->silent = seen->silent;
+	link->xdp = seen->xdp;
+	link->veth = seen->veth;
+	return true;
+}
+
 void fabric_remove_node(struct fabric *fabric, uint32_t id)
 {
 	if (id > WEFT_MAX_NODES)

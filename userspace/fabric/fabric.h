@@ -17,6 +17,8 @@
 #include <weft/limits.h>
 #include <weft/netlink.h>
 
+#include "base/ip.h"
+
 /* A link goes by its node's id and its label there. 0 is no link. */
 #define LINK_ID(node, label) ((uint32_t)(node) << 16 | (label))
 #define LINK_NODE(id) ((id) >> 16)
@@ -32,6 +34,7 @@ struct node {
 	char control[256];
 	uint32_t rules;
 	enum weft_resequencer resequencer;
+	bool drain; /* it is to carry no transit traffic */
 };
 
 /* One end of a link, and the direction that leaves it. */
@@ -41,6 +44,7 @@ struct link {
 	char dev[WEFT_DEV_SIZE];
 	uint64_t rate;
 	enum weft_hook hook; /* as asked for */
+	struct ip_address remote, local; /* `peer` and `local`; a direct link has neither */
 
 	/* What its node has observed. */
 	uint32_t peer; /* the other end */
@@ -48,6 +52,7 @@ struct link {
 	uint32_t delay_us; /* half the round trip; 0 if unknown or too short to matter */
 	uint8_t mac[6];
 	bool carrier;
+	bool silent; /* its probes find it dead, although it has carrier */
 	bool xdp; /* XDP is attached */
 	bool veth;
 };
@@ -79,6 +84,7 @@ struct vswitch {
 	char tenant[WEFT_NAME_SIZE];
 	enum weft_mode mode;
 	uint32_t ageing;
+	bool protect; /* as asked for */
 	struct port *ports; /* by number */
 	size_t port_count;
 	struct path *paths; /* by from, to and falling share */
@@ -105,6 +111,7 @@ void fabric_free(struct fabric *fabric);
 /* NULL if there is none. */
 const struct node *fabric_find_node(const struct fabric *fabric, const char *name);
 const struct link *fabric_find_link(const struct fabric *fabric, uint32_t id);
+/* The first of the interface's links. */
 const struct link *fabric_find_link_by_dev(const struct fabric *fabric, uint32_t node,
 					   const char *dev);
 const struct vswitch *fabric_find_switch(const struct fabric *fabric, const char *name);
@@ -125,6 +132,11 @@ struct node *fabric_edit_node(struct fabric *fabric, uint32_t id);
 struct link *fabric_edit_link(struct fabric *fabric, uint32_t id);
 struct vswitch *fabric_edit_switch(struct fabric *fabric, const char *name);
 struct port *vswitch_edit_port(struct vswitch *sw, uint32_t number);
+
+/* Takes over what a node has observed, if that link is still there. Says if anything changed. */
+bool fabric_observe(struct fabric *draft, const struct link *seen);
+/* Moves switches off the links that have failed since `before`, and back to those that work. */
+void fabric_heal(const struct fabric *before, struct fabric *draft);
 
 /* These check nothing, and do nothing if there is no such object. */
 void fabric_remove_node(struct fabric *fabric, uint32_t id);

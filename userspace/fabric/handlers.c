@@ -73,6 +73,8 @@ static int node_set(struct step *step)
 {
 	if (has(step, WEFT_A_RULES))
 		fabric_edit_node(step->draft, step->node->id)->rules = step->command->rules;
+	if (has(step, WEFT_A_DRAIN))
+		fabric_edit_node(step->draft, step->node->id)->drain = step->command->drain;
 	return 0;
 }
 
@@ -93,15 +95,40 @@ static int node_del(struct step *step)
 	return 0;
 }
 
+static const struct link *find_peer(const struct step *step)
+{
+	for_each_link_of(i, step->draft, step->node->id) {
+		const struct link *link = step->draft->links[i];
+
+		if (!strcmp(link->dev, step->command->dev) &&
+		    ip_equal(&link->remote, &step->command->peer))
+			return link;
+	}
+	return NULL;
+}
+
+static int check_sharing(const struct step *step)
+{
+	if (!step->link->remote.family || !has(step, WEFT_A_PEER) || find_peer(step))
+		return check_dev_unused(step);
+	return 0;
+}
+
 static int link_add(struct step *step)
 {
 	uint32_t id = LINK_ID(step->node->id, 1);
-	int ret = check_dev_unused(step);
+	int ret = step->link ? check_sharing(step) : check_dev_unused(step);
+	uint64_t rate = step->command->speed;
+	enum weft_hook hook = step->link ? step->link->hook : step->command->hook;
 	struct link *link;
 
 	if (ret)
 		return ret;
-	if (!has(step, WEFT_A_RATE))
+	if (has(step, WEFT_A_RATE))
+		rate = step->command->rate;
+	else if (step->link)
+		rate = link_dev_share(step->draft, step->link).rate;
+	if (!rate)
 		return error_set(step->err, WEFT_BAD_INPUT,
 				 "the speed of \"%s\" is unknown; give \"rate RATE\"",
 				 step->command->dev);
@@ -112,8 +139,10 @@ static int link_add(struct step *step)
 			      WEFT_MAX_NODE_LINKS);
 	link = fabric_edit_link(step->draft, id);
 	copy_string(link->dev, step->command->dev, sizeof(link->dev));
-	link->rate = step->command->rate;
-	link->hook = step->command->hook;
+	link->rate = rate;
+	link->hook = hook;
+	link->remote = step->command->peer;
+	link->local = step->command->local;
 	return 0;
 }
 
@@ -160,6 +189,8 @@ static int switch_set(struct step *step)
 		sw->mode = step->command->mode;
 	if (has(step, WEFT_A_AGEING))
 		sw->ageing = step->command->ageing;
+	if (has(step, WEFT_A_PROTECT))
+		sw->protect = step->command->protect;
 	return 0;
 }
 
@@ -280,6 +311,8 @@ static int find_objects(struct step *step, unsigned int needs)
 		if (!step->node)
 			return refuse(step, "no such node \"%s\"", command->node);
 		step->link = fabric_find_link_by_dev(step->draft, step->node->id, command->dev);
+		if (needs & NEEDS_LINK && has(step, WEFT_A_PEER))
+			step->link = find_peer(step);
 		if (needs & NEEDS_LINK && !step->link)
 			return refuse(step, "no such link \"%s\" on node %s", command->dev,
 				      command->node);

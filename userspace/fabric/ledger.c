@@ -132,15 +132,17 @@ uint32_t ledger_next_vni(const struct ledger *ledger, uint32_t last)
 	return last;
 }
 
-static int check_node(const struct ledger *ledger, const struct fabric *fabric, uint32_t id,
+int ledger_check_node(const struct ledger *ledger, const struct fabric *fabric, uint32_t id,
 		      struct error *err)
 {
 	const struct ledger_node *node = &ledger->nodes[id];
+	size_t links = fabric_link_index(fabric, LINK_ID(id + 1, 0)) -
+		       fabric_link_index(fabric, LINK_ID(id, 0));
 
-	if (METERS_PER_PORT * node->ports + node->reservations > WEFT_MAX_NODE_METERS)
+	if (METERS_PER_PORT * node->ports + node->reservations + links > WEFT_MAX_NODE_METERS)
 		return error_set(
 			err, WEFT_FAILED,
-			"node %s would pass its limit of %u meters: two for each port, and one for each switch on each link",
+			"node %s would pass its limit of %u meters: two for each port, one for each link, and one for each switch on each link",
 			fabric_node_name(fabric, id), WEFT_MAX_NODE_METERS);
 	if (node->flows > WEFT_MAX_NODE_FLOWS)
 		return error_set(
@@ -156,8 +158,8 @@ int ledger_check_limits(const struct ledger *ledger, const struct fabric *fabric
 	int ret = 0;
 
 	for (size_t i = 0; !ret && i < sw->port_count; i++)
-		ret = check_node(ledger, fabric, sw->ports[i].node, err);
+		ret = ledger_check_node(ledger, fabric, sw->ports[i].node, err);
 	for (size_t i = 0; !ret && i < sw->reservation_count; i++)
-		ret = check_node(ledger, fabric, LINK_NODE(sw->reservations[i].link), err);
+		ret = ledger_check_node(ledger, fabric, LINK_NODE(sw->reservations[i].link), err);
 	return ret;
 }

@@ -50,7 +50,10 @@ const struct ledger_owner *ledger_find_dev(const struct ledger *ledger, uint32_t
 /* The first free one after `last`, going round. */
 uint32_t ledger_next_vni(const struct ledger *ledger, uint32_t last);
 
-/* Fails if a node of this switch, which has been posted, is over its meters or its flows. */
+/* Fails if a node is over its meters or its flows. */
+int ledger_check_node(const struct ledger *ledger, const struct fabric *fabric, uint32_t id,
+		      struct error *err);
+/* The same for each node of a switch that has been posted. */
 int ledger_check_limits(const struct ledger *ledger, const struct fabric *fabric,
 			const struct vswitch *sw, struct error *err);
 

@@ -56,6 +56,17 @@ static void get_name(struct reader *reader, const json_t *object, const char *fi
 	require(reader, !check_name(field, to, &ignored), field);
 }
 
+static struct ip_address get_address(struct reader *reader, const json_t *object, const char *field)
+{
+	struct ip_address address = {};
+	struct error ignored;
+	struct ip_text word;
+
+	get_text(reader, object, field, word.text, sizeof(word.text));
+	require(reader, !word.text[0] || !ip_parse(field, word.text, &address, &ignored), field);
+	return address;
+}
+
 static const json_t *get_array(struct reader *reader, const json_t *object, const char *field,
 			       size_t max, size_t *count)
 {
@@ -111,6 +122,7 @@ static void apply_node(struct reader *reader, struct fabric *fabric, const char 
 		node.rules = get_number(reader, record, "rules", 0, UINT32_MAX);
 		node.resequencer =
 			get_number(reader, record, "resequencer", 0, WEFT_RESEQUENCER_KERNEL);
+		node.drain = get_flag(reader, record, "drain");
 	}
 	if (reader->fault)
 		return;
@@ -129,6 +141,9 @@ static void read_link(struct reader *reader, const json_t *record, struct link *
 	require(reader, link->dev[0], "dev");
 	link->rate = get_number(reader, record, "rate", WEFT_MIN_RATE, WEFT_MAX_RATE);
 	link->hook = get_number(reader, record, "hook", 0, WEFT_HOOK_TC);
+	link->remote = get_address(reader, record, "remote");
+	link->local = get_address(reader, record, "local");
+	require(reader, !link->local.family || link->local.family == link->remote.family, "local");
 	link->peer = get_number(reader, record, "peer", 0, UINT32_MAX);
 	require(reader, !link->peer || is_link_id(link->peer), "peer");
 	link->mtu = get_number(reader, record, "mtu", 0, UINT32_MAX);
@@ -137,6 +152,7 @@ static void read_link(struct reader *reader, const json_t *record, struct link *
 	memcpy(link->mac, &address, sizeof(link->mac));
 	link->delay_us = get_number(reader, record, "delay_us", 0, UINT32_MAX);
 	link->carrier = get_flag(reader, record, "carrier");
+	link->silent = get_flag(reader, record, "silent");
 	link->xdp = get_flag(reader, record, "xdp");
 	link->veth = get_flag(reader, record, "veth");
 }
@@ -254,6 +270,7 @@ static void apply_switch(struct reader *reader, struct fabric *fabric, const cha
 		get_name(reader, record, "tenant", sw.tenant);
 		sw.mode = get_number(reader, record, "mode", 0, WEFT_MODE_POF);
 		sw.ageing = get_number(reader, record, "ageing", 0, WEFT_MAX_AGEING);
+		sw.protect = get_flag(reader, record, "protect");
 		read_ports(reader, record, &sw);
 		read_routing(reader, record, &sw);
 	}

@@ -23,21 +23,23 @@ static json_t *encode_fabric(const struct fabric *fabric)
 
 static json_t *encode_node(const struct node *node)
 {
-	return json_pack("{s:s, s:s, s:I, s:i}", "name", node->name, "control", node->control,
-			 "rules", (json_int_t)node->rules, "resequencer", node->resequencer);
+	return json_pack("{s:s, s:s, s:I, s:i, s:b}", "name", node->name, "control", node->control,
+			 "rules", (json_int_t)node->rules, "resequencer", node->resequencer,
+			 "drain", node->drain);
 }
 
 static json_t *encode_link(const struct link *link)
 {
 	const uint8_t *mac = link->mac;
 
-	return json_pack("{s:s, s:I, s:i, s:I, s:I, s:o, s:b, s:b, s:b, s:I}", "dev", link->dev,
-			 "rate", (json_int_t)link->rate, "hook", link->hook, "peer",
+	return json_pack("{s:s, s:I, s:i, s:I, s:I, s:o, s:b, s:b, s:b, s:I, s:b, s:s, s:s}", "dev",
+			 link->dev, "rate", (json_int_t)link->rate, "hook", link->hook, "peer",
 			 (json_int_t)link->peer, "mtu", (json_int_t)link->mtu, "mac",
 			 json_sprintf("%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1], mac[2],
 				      mac[3], mac[4], mac[5]),
 			 "carrier", link->carrier, "xdp", link->xdp, "veth", link->veth, "delay_us",
-			 (json_int_t)link->delay_us);
+			 (json_int_t)link->delay_us, "silent", link->silent, "remote",
+			 ip_format(&link->remote).text, "local", ip_format(&link->local).text);
 }
 
 static json_t *encode_port(const void *element)
@@ -88,14 +90,14 @@ static json_t *encode_reservation(const void *element)
 
 static json_t *encode_switch(const struct vswitch *sw)
 {
-	return json_pack("{s:i, s:s, s:i, s:i, s:o, s:o, s:o}", "vni", sw->vni, "tenant",
-			 sw->tenant, "mode", sw->mode, "ageing", sw->ageing, "ports",
-			 encode_array(sw->ports, sw->port_count, sizeof(*sw->ports), encode_port),
-			 "paths",
-			 encode_array(sw->paths, sw->path_count, sizeof(*sw->paths), encode_path),
-			 "reservations",
-			 encode_array(sw->reservations, sw->reservation_count,
-				      sizeof(*sw->reservations), encode_reservation));
+	return json_pack(
+		"{s:i, s:s, s:i, s:i, s:b, s:o, s:o, s:o}", "vni", sw->vni, "tenant", sw->tenant,
+		"mode", sw->mode, "ageing", sw->ageing, "protect", sw->protect, "ports",
+		encode_array(sw->ports, sw->port_count, sizeof(*sw->ports), encode_port), "paths",
+		encode_array(sw->paths, sw->path_count, sizeof(*sw->paths), encode_path),
+		"reservations",
+		encode_array(sw->reservations, sw->reservation_count, sizeof(*sw->reservations),
+			     encode_reservation));
 }
 
 /* Takes over the value. json_null() deletes the key, and NULL is a failure to encode. */

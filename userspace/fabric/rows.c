@@ -3,6 +3,7 @@
 
 #include <libmnl/libmnl.h>
 
+#include "api/attribute.h"
 #include "fabric/derive.h"
 
 void row_put_node(struct nlmsghdr *row, const struct node *node)
@@ -11,6 +12,7 @@ void row_put_node(struct nlmsghdr *row, const struct node *node)
 	mnl_attr_put_u32(row, WEFT_A_RESEQUENCER, node->resequencer);
 	mnl_attr_put_u32(row, WEFT_A_ID, node->id);
 	mnl_attr_put_strz(row, WEFT_A_CONTROL, node->control);
+	mnl_attr_put_u32(row, WEFT_A_DRAIN, node->drain);
 	if (node->rules)
 		mnl_attr_put_u32(row, WEFT_A_RULES, node->rules);
 }
@@ -19,13 +21,17 @@ void row_put_link(struct nlmsghdr *row, const struct fabric *fabric, const struc
 		  uint64_t reserved)
 {
 	const struct link *peer = link_peer(fabric, link);
+	const char *fault = link_fault(fabric, link);
 
 	mnl_attr_put_strz(row, WEFT_A_FROM, fabric_node_name(fabric, LINK_NODE(link->id)));
 	if (peer)
 		mnl_attr_put_strz(row, WEFT_A_TO, fabric_node_name(fabric, LINK_NODE(peer->id)));
 	mnl_attr_put_strz(row, WEFT_A_DEV, link->dev);
-	mnl_attr_put_u32(row, WEFT_A_STATE,
-			 link_is_up(fabric, link) ? WEFT_STATE_UP : WEFT_STATE_DOWN);
+	attribute_put_address(row, WEFT_A_PEER, &link->remote);
+	attribute_put_address(row, WEFT_A_LOCAL, &link->local);
+	mnl_attr_put_u32(row, WEFT_A_STATE, fault ? WEFT_STATE_DOWN : WEFT_STATE_UP);
+	if (fault)
+		mnl_attr_put_strz(row, WEFT_A_REASON, fault);
 	mnl_attr_put_u32(row, WEFT_A_HOOK, link->xdp ? WEFT_HOOK_XDP : WEFT_HOOK_TC);
 	mnl_attr_put_u64(row, WEFT_A_RATE, link->rate);
 	mnl_attr_put_u64(row, WEFT_A_CAPACITY, link_capacity(fabric, link));
@@ -42,6 +48,7 @@ void row_put_switch(struct nlmsghdr *row, const struct fabric *fabric, const str
 	mnl_attr_put_u32(row, WEFT_A_STATE,
 			 vswitch_is_degraded(fabric, sw) ? WEFT_STATE_DEGRADED : WEFT_STATE_OK);
 	mnl_attr_put_u32(row, WEFT_A_AGEING, sw->ageing);
+	mnl_attr_put_u32(row, WEFT_A_PROTECT, sw->protect);
 	mnl_attr_put_u32(row, WEFT_A_ID, sw->vni);
 }
 

@@ -7,12 +7,12 @@
 
 #include "fabric/fabric.h"
 
-/* NODE RESEQUENCER ID CONTROL [RULES] */
+/* NODE RESEQUENCER ID CONTROL DRAIN [RULES] */
 void row_put_node(struct nlmsghdr *row, const struct node *node);
-/* FROM [TO] DEV STATE HOOK RATE CAPACITY RESERVED MTU ID */
+/* FROM [TO] DEV [PEER [LOCAL]] STATE [REASON] HOOK RATE CAPACITY RESERVED MTU ID */
 void row_put_link(struct nlmsghdr *row, const struct fabric *fabric, const struct link *link,
 		  uint64_t reserved);
-/* SWITCH TENANT MODE STATE AGEING ID */
+/* SWITCH TENANT MODE STATE AGEING PROTECT PROTECTED ID */
 void row_put_switch(struct nlmsghdr *row, const struct fabric *fabric, const struct vswitch *sw);
 /* SWITCH PORT NODE DEV IN OUT */
 void row_put_port(struct nlmsghdr *row, const struct fabric *fabric, const struct vswitch *sw,

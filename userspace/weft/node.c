@@ -3,10 +3,11 @@
 
 static const char help[] =
 	"Usage: weft node show [ NODE ]\n"
-	"       weft node set NODE [ rules N ]\n"
+	"       weft node set NODE [ rules N ] [ drain on|off ]\n"
 	"       weft node del NODE\n"
 	"\n"
 	"A node is a host that runs weftd. It joins the fabric when its weftd starts.\n"
+	"A drained node carries only the traffic of its own ports.\n"
 	"With -d, show says why its resequencer is in the kernel or in user space.\n";
 
 static const struct column columns[] = {
@@ -14,6 +15,7 @@ static const struct column columns[] = {
 	{ .attr = WEFT_A_STATE, .always = true },
 	{ .attr = WEFT_A_RESEQUENCER },
 	{ .attr = WEFT_A_RULES },
+	{ .attr = WEFT_A_DRAIN, .if_on = true },
 	{ .attr = WEFT_A_ID, .detail = true },
 	{ .attr = WEFT_A_CONTROL, .detail = true },
 	{ .attr = WEFT_A_HELD },

@@ -4,11 +4,14 @@
 static const char help[] =
 	"Usage: weft switch show [ SWITCH ]\n"
 	"       weft switch add SWITCH [ tenant TENANT ] [ mode learning ] [ ageing SECONDS ]\n"
+	"                       [ protect on|off ]\n"
 	"       weft switch set SWITCH [ tenant TENANT ] [ mode learning ] [ ageing SECONDS ]\n"
+	"                       [ protect on|off ]\n"
 	"       weft switch del SWITCH\n"
 	"\n"
 	"A switch is a tenant's virtual Ethernet switch. Deleting it deletes its ports.\n"
-	"TENANT defaults to the switch's name. With ageing 0, addresses never age.\n";
+	"TENANT defaults to the switch's name. With ageing 0, addresses never age.\n"
+	"With protect on, it reserves enough to keep its rates when any one link fails.\n";
 
 static const struct column columns[] = {
 	{ .attr = WEFT_A_SWITCH, .lead = "" },
@@ -16,6 +19,9 @@ static const struct column columns[] = {
 	{ .attr = WEFT_A_MODE },
 	{ .attr = WEFT_A_STATE },
 	{ .attr = WEFT_A_AGEING },
+	{ .attr = WEFT_A_PROTECT, .if_on = true },
+	{ .attr = WEFT_A_PROTECTED, .if_on = true },
+	{ .attr = WEFT_A_OWNER },
 	{ .attr = WEFT_A_ID, .detail = true },
 	{},
 };

@@ -24,6 +24,20 @@ static void print_mac(struct printer *out, const char *key, const char *lead, co
 	print_string(out, key, lead, text);
 }
 
+static void print_toggle(struct printer *out, enum weft_attr type, bool on)
+{
+	char text[32];
+
+	snprintf(text, sizeof(text), " %s %s", attributes[type].name, attribute_word(type, on));
+	print_bool(out, attributes[type].name, on, text);
+}
+
+static void print_address(struct printer *out, const char *key, const char *lead,
+			  struct ip_address address)
+{
+	print_string(out, key, lead, ip_format(&address).text);
+}
+
 static void print_list(struct printer *out, const struct column *column, const struct nlattr *nest)
 {
 	const char *separator = column->attr == WEFT_A_NODES ? " -> " : ",";
@@ -74,6 +88,12 @@ static void print_column(struct printer *out, const struct column *column,
 	case KIND_CHOICE:
 		print_string(out, key, lead, attribute_word(column->attr, attribute_number(attr)));
 		break;
+	case KIND_TOGGLE:
+		print_toggle(out, column->attr, attribute_number(attr));
+		break;
+	case KIND_ADDRESS:
+		print_address(out, key, lead, attribute_address(attr));
+		break;
 	case KIND_RATE:
 		print_rate(out, key, lead, attribute_number(attr));
 		break;
@@ -96,15 +116,20 @@ static void print_column(struct printer *out, const struct column *column,
 
 void view_print(const struct view *view, struct printer *out, const struct nlmsghdr *row)
 {
+	bool everything = out->details || out->json;
 	struct attribute_set set;
 	struct error ignored;
 
 	attributes_parse(row, &set, &ignored);
 	for (const struct column *column = view->columns; column->attr; column++) {
-		if (column->detail && !out->details && !out->json)
+		const struct nlattr *attr = set.of[column->attr];
+
+		if (column->detail && !everything)
 			continue;
-		if (set.of[column->attr])
-			print_column(out, column, set.of[column->attr]);
+		if (attr && column->if_on && !attribute_number(attr) && !everything)
+			continue;
+		if (attr)
+			print_column(out, column, attr);
 		else if (column->always)
 			print_string(out, attributes[column->attr].name, column->lead, NULL);
 	}

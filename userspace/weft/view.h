@@ -12,6 +12,7 @@ struct column {
 	const char *lead; /* as in print.h */
 	enum weft_attr attr;
 	bool detail; /* in text, only with -d */
+	bool if_on; /* a toggle that is a detail while it is off */
 	bool always; /* shown as not known if the row lacks it */
 };
 

@@ -32,7 +32,8 @@ static bool picks_link(const struct fabric *fabric, const struct command *comman
 		       const struct link *link)
 {
 	return picks_node(fabric, command, LINK_NODE(link->id)) &&
-	       (!command_has(command, WEFT_A_DEV) || !strcmp(command->dev, link->dev));
+	       (!command_has(command, WEFT_A_DEV) || !strcmp(command->dev, link->dev)) &&
+	       (!command_has(command, WEFT_A_PEER) || ip_equal(&command->peer, &link->remote));
 }
 
 static bool picks_switch(const struct command *command, const struct vswitch *sw)
@@ -57,12 +58,15 @@ int report_check_names(const struct fabric *fabric, const struct command *comman
 	if (command_has(command, WEFT_A_PORT) && !vswitch_find_port(sw, command->port))
 		return error_set(err, WEFT_FAILED, "no such port \"%s/%u\"", command->sw,
 				 command->port);
-	if (!command_has(command, WEFT_A_DEV))
+	if (!command_has(command, WEFT_A_DEV) && !command_has(command, WEFT_A_PEER))
 		return 0;
 	for (size_t i = 0; i < fabric->link_count; i++) {
 		if (picks_link(fabric, command, fabric->links[i]))
 			return 0;
 	}
+	if (command_has(command, WEFT_A_PEER))
+		return error_set(err, WEFT_FAILED, "no such link to peer \"%s\"",
+				 ip_format(&command->peer).text);
 	return error_set(err, WEFT_FAILED, "no such link \"%s\"", command->dev);
 }
 

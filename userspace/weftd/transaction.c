@@ -249,8 +249,7 @@ static void on_speed(const struct nlmsghdr *row, void *context)
 
 	if (attributes_parse(row, &set, &ignored) || !set.of[WEFT_A_RATE])
 		return;
-	command->rate = attribute_number(set.of[WEFT_A_RATE]);
-	command_give(command, WEFT_A_RATE);
+	command->speed = attribute_number(set.of[WEFT_A_RATE]);
 }
 
 /* A node that is down cannot object; what is added to it waits for it. */
