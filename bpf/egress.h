@@ -20,11 +20,6 @@ static __always_inline int deliver(struct frame *frame, const struct arrival *ar
 	return port_send(frame, &arrival->port, arrival->exit);
 }
 
-static __always_inline int drop_late(const struct frame *frame, const struct arrival *arrival)
-{
-	return frame_drop(frame, arrival->exit ? &arrival->port : NULL, WEFT_DROP_LATE);
-}
-
 /* To the home CPU. */
 static __always_inline int steer(struct frame *frame, const struct arrival *arrival,
 				 enum stage stage)
@@ -37,16 +32,22 @@ static __always_inline int steer(struct frame *frame, const struct arrival *arri
 		.target = weft_switch_hash(arrival->source.vni),
 	};
 
+	if (stage == STAGE_TURN)
+		arrival_path(arrival)->steered_seq = arrival->seq;
 	return detour(frame, &note);
 }
 
-/* The module runs on the home CPU, so it saves a detour, and takes frames in turn too. */
+/*
+ * The module runs on the home CPU, so it saves a detour, and takes frames in turn too. The segments
+ * of a burst keep their order only by all going the same way.
+ */
 static __always_inline bool goes_through_module(const struct arrival *arrival)
 {
 	const struct weft_receiver *receiver = arrival->receiver;
 
 	return arrival->run == READ_ONCE(receiver->sender_run) &&
-	       lead_of(arrival->seq, receiver) >= 0 && !progress_pending(&receiver->steering);
+	       lead_of(arrival->seq, receiver) >= 0 && !progress_pending(&receiver->steering) &&
+	       arrival->seq != arrival_path(arrival)->steered_seq;
 }
 
 /* Straight from a link. */

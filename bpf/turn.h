@@ -44,6 +44,7 @@ static __always_inline void turn_restart(const struct frame *frame, const struct
 		receiver->joined = arrival_generation(arrival);
 	if (receiver->sender_run != arrival->run)
 		receiver->old_sender_run = receiver->sender_run;
+	barrier();
 	receiver->turn = (struct weft_turn){ seq, 0 };
 	receiver->held = seq;
 	receiver->delivered_at = frame->now;
@@ -85,6 +86,11 @@ static __always_inline __u8 lag_of(const struct frame *frame, const struct arriv
 	return frame_skip_ip(frame, &at) == IPPROTO_TCP ? lag : 0;
 }
 
+static __always_inline int drop_late(const struct frame *frame, const struct arrival *arrival)
+{
+	return frame_drop(frame, arrival->exit ? &arrival->port : NULL, WEFT_DROP_LATE);
+}
+
 static __always_inline int hold(struct frame *frame, const struct arrival *arrival,
 				const struct weft_route *route, __u8 lag, bool at_home)
 {
@@ -100,6 +106,10 @@ static __always_inline int hold(struct frame *frame, const struct arrival *arriv
 		.count = frame->segments,
 	};
 
+	/* Should the home CPU have begun a new run meanwhile, the stamp may be of that. */
+	barrier();
+	if (!at_home && arrival->run == READ_ONCE(receiver->old_sender_run))
+		return drop_late(frame, arrival);
 	if (frame_store(frame, 0, &stamp, sizeof(stamp)) ||
 	    (frame->now < arrival_path(arrival)->swaps_until &&
 	     frame_store(frame, TAG_FLAGS_AT, &flags, sizeof(flags))))

@@ -208,10 +208,21 @@ static void weft_setup(struct net_device *dev)
 	weft_set_xdp_target(dev);
 }
 
+/* Whoever can send on a device chooses its budgets, and no cgroup is charged for what it holds. */
+static int weft_validate(struct nlattr *link[], struct nlattr *data[],
+			 struct netlink_ext_ack *extack)
+{
+	if (capable(CAP_NET_ADMIN))
+		return 0;
+	NL_SET_ERR_MSG_MOD(extack, "it takes CAP_NET_ADMIN in the initial user namespace");
+	return -EPERM;
+}
+
 static struct rtnl_link_ops link_ops __read_mostly = {
 	.kind = WEFT_MODULE_KIND,
 	.priv_size = sizeof(struct weft_device),
 	.setup = weft_setup,
+	.validate = weft_validate,
 };
 
 struct weft_device *weft_device_of(const struct net_device *dev)

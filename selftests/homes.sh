@@ -100,6 +100,23 @@ the_module_can_come_and_go_under_traffic() {
 		"$(weft_jq e1 '.[0] | "\(.state) \(.resequencer)"' node show e2)"
 }
 
+is_set_up() {
+	[[ $(ip -n "$LAB-$1" link show "$2" up) ]]
+}
+
+its_devices_are_set_up_again() {
+	local device
+
+	triangle tc
+	must ping_from h1 192.0.2.2
+	for device in weft-{reseq,wait,steer,cut,copy}; do
+		must ip -n "$LAB-e2" link set "$device" down
+		check_ok "$device" wait_for 10 is_set_up e2 "$device"
+	done
+	must weft_on e2 switch add red
+	check_stream 500 pps 1000
+}
+
 # A datagram of three bytes, and a message with no version.
 bad_requests_are_counted() {
 	lone_node
@@ -116,4 +133,4 @@ require_root
 require_command ip jq ping perl sysctl taskset
 run_cases without_the_module_one_message_has_cause_and_cure an_unknown_home_is_refused \
 	a_restart_can_change_the_home "the_module_can_come_and_go_under_traffic "{tc,xdp} \
-	bad_requests_are_counted
+	its_devices_are_set_up_again bad_requests_are_counted

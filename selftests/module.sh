@@ -122,6 +122,14 @@ a_flush_goes_out_and_its_answer_comes_in() {
 	check_counted flush
 }
 
+# A budget of 4,096 bytes has room for four of these frames.
+a_switch_holds_no_more_than_its_budget() {
+	make_device
+	check_play "five early frames" "1+waited+budget 2-4+waited 5" \
+		size 1000 budget 4096 paths 16 send 1-5 expect 5
+	check_play "four" "1+waited+timer 2-4+waited" size 1000 budget 4096 paths 16 send 1-4 expect 4
+}
+
 each_switch_comes_back_on_its_home_cpu() {
 	local cpus vni home
 
@@ -269,9 +277,8 @@ requests_need_privilege_over_the_namespace() {
 	check_error "get" 2 "not permitted" "${bare[@]}" get dev w0
 	check_error "a container's root, outside it" 2 "not permitted" \
 		unshare -Ur "$TOOL" set dev w0 backlog 5
-	# shellcheck disable=SC2016
-	check_ok "a container's root, inside it" \
-		unshare -Urn sh -c 'ip link add w0 type weft && "$0" set dev w0 backlog 5' "$TOOL"
+	check_error "a container's root, making a device" 2 "initial user namespace" \
+		unshare -Urn ip link add w0 type weft
 }
 
 it_is_set_down_renamed_and_moved_under_traffic() {
@@ -317,6 +324,7 @@ require_command rmmod insmod setpriv taskset unshare
 [[ ${1:-} == inside ]] || exec unshare --net "$0" inside
 TAINT=$(</proc/sys/kernel/tainted)
 run_cases frames_come_back_in_order the_timer_releases_a_tail \
+	a_switch_holds_no_more_than_its_budget \
 	a_flush_goes_out_and_its_answer_comes_in each_switch_comes_back_on_its_home_cpu \
 	"frames_enter_from "{xdp,tc} a_burst_in_the_tunnel_stays_whole \
 	a_frame_in_a_large_buffer_is_copied_if_it_stays a_full_backlog_drops_and_counts \

@@ -162,6 +162,8 @@ struct weft_path_in {
 	__u16 has_delay;
 	__u64 arrived_at;
 	__u64 swaps_until; /* it has delivered frames out of their order not long ago */
+	__u32 steered_seq; /* of the last that was sent to the home CPU */
+	__u32 unused;
 };
 
 static inline __u64 weft_whole_bursts(__u64 parts)

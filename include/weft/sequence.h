@@ -4,9 +4,9 @@
  *
  * The datapath sends a tagged frame to the resequencer's device when it is early or has a lag, or
  * when frames of its flow may be there already. The resequencer hands every frame back, once and in
- * order, and changes only the `outcome` of its stamp. It drops nothing: a frame whose turn has
- * passed goes back at once, and the datapath drops and counts it. Only the datapath advances the
- * sequence that decides delivery.
+ * order, and changes only the `outcome` of its stamp. It drops nothing that its device has taken
+ * in: a frame whose turn has passed goes back at once, and the datapath drops and counts it. Only
+ * the datapath advances the sequence that decides delivery.
  *
  * To flush a path, the resequencer sends a frame of just an Ethernet header of type IPv4 and a
  * struct weft_header. All of it is zero but the VNI, the option's class, its type

@@ -31,19 +31,20 @@ two_paths() {
 }
 
 # lossy HOME DIRECT_LINK DETOUR_LINK PORT_RATE: prints the frames that the links lost, those missing
-# beyond them, those out of order, the longest pause in ms, and the flushes.
+# beyond them, those out of order, the longest pause in ms, the flushes, and the sender's own
+# longest pause, which tells a stalled machine from a stalled resequencer.
 lossy() (
-	local count=$((LOSS_PPS * WINDOW)) before
+	local count=$((LOSS_PPS * WINDOW)) before sent
 
 	two_paths "$@"
 	sleep 1
 	before=$(paths_jq 'map(.lost) | add')
 	frames_start sink h2 recv count $count idle 1.2 seconds $((WINDOW + 30))
-	send count $count pps $LOSS_PPS size 200
+	sent=$(must on h1 "${SENDER[@]}" count $count pps $LOSS_PPS size 200) || exit
 	frames_wait sink
 	paths_jq "(map(.lost) | add - $before) as \$lost | $(frames_result sink) as \$sink |
 		[\$lost, \$sink.lost - \$lost, \$sink.out_of_order + \$sink.duplicated,
-		 \$sink.longest_pause_ms, (map(.flushes) | add)] | join(\" \")"
+		 \$sink.longest_pause_ms, (map(.flushes) | add), $sent.longest_pause_ms] | join(\" \")"
 )
 
 # Each is a name, and what `lossy` takes after the home.
@@ -126,10 +127,11 @@ report() {
 		read -ra numbers <<<"$numbers"
 		if [[ $kind == loss ]]; then
 			expected=$((expected - 1))
-			figure "$name: frames that the link lost" "${numbers[0]}"
+			at_least "$name: frames that the link lost" "${numbers[0]}" 1
 			exactly "$name: other frames missing" "${numbers[1]}" 0
 			exactly "$name: out of order" "${numbers[2]}" 0
 			under "$name: longest pause, ms" "${numbers[3]}" 40
+			figure "$name: the sender's own, ms" "${numbers[5]}"
 			figure "$name: flushes" "${numbers[4]}"
 		elif [[ $kind == homes ]]; then
 			expected=$((expected - 1))

@@ -48,10 +48,32 @@ show_console() {
 	sed "$script; s/^/# console: /" "$1" >&2
 }
 
+# While the kernel patches its own code, an emulated CPU can run a breakpoint that is long gone.
+# met_stale_breakpoint CONSOLE
+met_stale_breakpoint() {
+	grep -A 4 'int3: 0000' "$1" | grep -Eq 'RIP: 0010:[a-z_][^ ]*/0x[0-9a-f]+\s*$'
+}
+
 # boot KERNEL_DIRECTORY SECONDS KERNEL_OPTIONS COMMAND...: returns the command's status.
 boot() {
-	local job=$SCRATCH/job machine=(-accel kvm -cpu host) input=/dev/null status
+	local attempt status
 
+	for attempt in 1 2 3; do
+		(boot_once "$SCRATCH/job.$attempt" "$@")
+		status=$?
+		if ((status == 0)) || has_kvm || ! met_stale_breakpoint "$SCRATCH/job.$attempt/console"; then
+			break
+		fi
+		note "attempt $attempt of 3 is void: QEMU ran a breakpoint that the kernel had removed"
+	done
+	return "$status"
+}
+
+# boot_once DIRECTORY KERNEL_DIRECTORY SECONDS KERNEL_OPTIONS COMMAND...
+boot_once() {
+	local job=$1 machine=(-accel kvm -cpu host) input=/dev/null status
+
+	shift
 	if ! has_kvm; then
 		# The plainest CPU is the quickest to emulate. QEMU 7.2 can garble the flags after a
 		# cmpxchg16b, which crashes the kernel's allocator.

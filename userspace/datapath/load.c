@@ -200,7 +200,7 @@ static bool has_device(const struct datapath *datapath, const char *name, int in
 {
 	const struct interface *interface = host_find(datapath->host, name);
 
-	return interface && interface->index == index;
+	return interface && interface->index == index && interface->up;
 }
 
 int datapath_repair(struct datapath *datapath, struct error *err)
@@ -209,7 +209,9 @@ int datapath_repair(struct datapath *datapath, struct error *err)
 	int ret;
 
 	if (has_device(datapath, WAIT_DEV, settings->wait) &&
+	    has_device(datapath, STEER_DEV, settings->steer) &&
 	    has_device(datapath, CUT_DEV, settings->cut) &&
+	    has_device(datapath, COPY_DEV, settings->copy) &&
 	    has_device(datapath, WEFT_RESEQ_DEV, settings->resequencer) &&
 	    !home_could_improve(&datapath->home))
 		return 0;

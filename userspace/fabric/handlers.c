@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "fabric/handlers.h"
 
+#include <string.h>
+
 #include "base/units.h"
 #include "base/util.h"
 #include "fabric/derive.h"

@@ -96,7 +96,8 @@ static void describe(struct interface *interface, struct rtnl_link *link)
 			      nl_addr_get_len(address) == sizeof(interface->mac);
 	if (interface->ethernet)
 		memcpy(interface->mac, nl_addr_get_binary_addr(address), sizeof(interface->mac));
-	interface->carrier = flags & IFF_UP && flags & IFF_LOWER_UP;
+	interface->up = flags & IFF_UP;
+	interface->carrier = interface->up && flags & IFF_LOWER_UP;
 	interface->promiscuous = flags & IFF_PROMISC;
 	interface->enslaved = rtnl_link_get_master(link);
 	interface->virtual = kind;

@@ -19,7 +19,7 @@ struct interface {
 	uint64_t serial; /* tells it from an earlier one with the same index */
 	uint32_t mtu;
 	uint8_t mac[6];
-	bool ethernet, carrier, promiscuous, enslaved;
+	bool ethernet, up, carrier, promiscuous, enslaved;
 	bool veth, of_module; /* the second is made by weft.ko */
 	bool virtual; /* made by software of any kind, veth included */
 	int peer_index, peer_namespace; /* of a veth; the namespace is -1 if it is ours */

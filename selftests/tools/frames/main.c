@@ -22,7 +22,7 @@ static const char usage[] =
 	"send    Sends numbered frames: by default one, of 64 bytes and type 0x88b5, from the\n"
 	"        interface's address to all. A size includes the tags and not the FCS; two tags on\n"
 	"        a full frame need an MTU of 1508. Many addresses count up from the one given.\n"
-	"        Prints frames, bytes, seconds, pps, mbit.\n"
+	"        Prints frames, bytes, seconds, pps, mbit, longest_pause_ms.\n"
 	"recv    Checks every byte of numbered frames. Prints frames, bytes, seconds, pps, mbit,\n"
 	"        lost, out_of_order, duplicated, corrupt, longest_pause_ms, socket_drops. Each\n"
 	"        stream (0 to 255) counts from 0, so give each sender its own. A lost tail shows\n"

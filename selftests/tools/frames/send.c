@@ -64,6 +64,7 @@ int command_send(struct options *options)
 {
 	static uint8_t buffers[BATCH][MAX_FRAME];
 	uint64_t count = options->count ?: options->time_ns ? INT32_MAX : 1, sent = 0, start;
+	uint64_t last, longest_pause_ns = 0;
 	struct frame frames[BATCH];
 	struct packet_socket sock;
 	struct pace pace;
@@ -71,18 +72,22 @@ int command_send(struct options *options)
 	socket_open(&sock, options, false);
 	options_default_addresses(options, &sock.own);
 	pace = pace_of(options);
-	start = clock_ns();
+	start = last = clock_ns();
 	while (sent < count && socket_goes_on(&sock)) {
 		size_t due = pace_wait(&pace, MIN(BATCH, count - sent));
+		uint64_t now = clock_ns();
 
+		longest_pause_ns = MAX(longest_pause_ns, now - last);
+		last = now;
 		for (size_t i = 0; i < due; i++) {
 			frames[i].data = buffers[i];
 			stamp_build(options, options->first + sent + i, &frames[i]);
 		}
 		sent += send_all(&sock, frames, due);
 	}
-	report(json_pack("{sI sI}", "frames", (json_int_t)sent, "bytes",
-			 (json_int_t)sent * options->size),
+	report(json_pack("{sI sI sf}", "frames", (json_int_t)sent, "bytes",
+			 (json_int_t)sent * options->size, "longest_pause_ms",
+			 longest_pause_ns / 1e6),
 	       &(struct throughput){ sent, sent * options->size, clock_ns() - start });
 	return 0;
 }
