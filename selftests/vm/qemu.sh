@@ -34,10 +34,14 @@ start_script() {
 	printf ' %q' "$SELFTESTS/vm/guest.sh" "$@"
 }
 
-# A machine may have the device and still be unable to run a guest with it.
+# A machine may have the device and still be unable to run an ordinary kernel with it. With no root
+# file system, one that works soon ends in a panic.
+# has_kvm KERNEL_DIRECTORY
 has_kvm() {
-	[[ -w /dev/kvm ]] && timeout 10 qemu-system-x86_64 -accel kvm -cpu host -nodefaults \
-		-display none -monitor stdio <<<quit &>/dev/null
+	[[ -w /dev/kvm ]] && grep -qw 'vmx\|svm' /proc/cpuinfo &&
+		timeout 10 qemu-system-x86_64 -accel kvm -cpu host -smp 2 -m 512 -nodefaults \
+			-display none -no-reboot -serial stdio -kernel "$1/vmlinuz" \
+			-append "$KERNEL_OPTIONS" </dev/null 2>&1 | grep 'Unable to mount root' >/dev/null
 }
 
 # show_console FILE: without the boot, if that went well.
@@ -56,12 +60,13 @@ met_stale_breakpoint() {
 
 # boot KERNEL_DIRECTORY SECONDS KERNEL_OPTIONS COMMAND...: returns the command's status.
 boot() {
-	local attempt status
+	local attempt status emulated=
 
+	has_kvm "$1" || emulated=1
 	for attempt in 1 2 3; do
 		(boot_once "$SCRATCH/job.$attempt" "$@")
 		status=$?
-		if ((status == 0)) || has_kvm || ! met_stale_breakpoint "$SCRATCH/job.$attempt/console"; then
+		if ((status == 0 || !emulated)) || ! met_stale_breakpoint "$SCRATCH/job.$attempt/console"; then
 			break
 		fi
 		note "attempt $attempt of 3 is void: QEMU ran a breakpoint that the kernel had removed"
@@ -74,7 +79,7 @@ boot_once() {
 	local job=$1 machine=(-accel kvm -cpu host) input=/dev/null status
 
 	shift
-	if ! has_kvm; then
+	if [[ $emulated ]]; then
 		# The plainest CPU is the quickest to emulate. QEMU 7.2 can garble the flags after a
 		# cmpxchg16b, which crashes the kernel's allocator.
 		machine=(-accel "tcg,thread=multi" -cpu "qemu64,-cx16")
