@@ -6,7 +6,7 @@ set -eu
 declare -A GROUP_PACKAGES=(
 	[build]="make gcc libc6-dev clang llvm pkg-config bpftool libbpf-dev libmnl-dev
 		libnl-route-3-dev coinor-libclp-dev libsqlite3-dev libevent-dev libjansson-dev
-		libxml2-dev uthash-dev"
+		libssl-dev libxml2-dev uthash-dev"
 	[demo]="iproute2 iperf3 iputils-ping jq"
 	[test]="iproute2 iperf3 iputils-ping jq libcmocka-dev ethtool tcpdump sqlite3 util-linux
 		procps nftables perl-base"

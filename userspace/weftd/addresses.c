@@ -79,7 +79,7 @@ static struct address *add_address(struct table *table, const struct weft_addres
 static void tell(struct daemon *daemon, uint32_t node, enum address_event event,
 		 const struct weft_address_key *key, uint16_t port)
 {
-	const struct address_news news = { *key, event, daemon->node, port, 0 };
+	const struct address_news news = { *key, event, port };
 	struct message_buffer buffer;
 
 	channel_notify(daemon->channel, node,
@@ -104,6 +104,22 @@ static void send_list(struct daemon *daemon, const struct table *table, uint32_t
 			tell(daemon, node, ADDRESS_LEARNED, &address->key, address->value.port);
 	}
 	tell(daemon, node, ADDRESS_LIST_ENDS, &whole, 0);
+}
+
+static void exchange_lists(struct daemon *daemon, const struct table *table, uint32_t node)
+{
+	send_list(daemon, table, node);
+	tell(daemon, node, ADDRESS_LIST_WANTED, &(struct weft_address_key){ .vni = table->vni }, 0);
+}
+
+void addresses_exchange(struct daemon *daemon, uint32_t node)
+{
+	for (struct table *table = daemon->addresses->tables; table; table = table->hh.next) {
+		for (size_t i = 0; i < table->other_node_count; i++) {
+			if (table->other_nodes[i] == node)
+				exchange_lists(daemon, table, node);
+		}
+	}
 }
 
 static void forget(struct daemon *daemon, struct table *table, struct address *address)
@@ -177,13 +193,13 @@ static void on_sightings(evutil_socket_t fd, short what, void *context)
 	ring_buffer__consume(addresses->sightings);
 }
 
-static void take_list_mark(struct daemon *daemon, struct table *table,
+static void take_list_mark(struct daemon *daemon, struct table *table, uint32_t node,
 			   const struct address_news *news)
 {
 	struct address *address, *next;
 
 	HASH_ITER(hh, table->addresses, address, next) {
-		if (address->value.node != news->node)
+		if (address->value.node != node)
 			continue;
 		if (news->event == ADDRESS_LIST_BEGINS)
 			address->in_doubt = true;
@@ -192,7 +208,7 @@ static void take_list_mark(struct daemon *daemon, struct table *table,
 	}
 }
 
-void addresses_hear(struct daemon *daemon, const struct address_news *news)
+void addresses_hear(struct daemon *daemon, uint32_t node, const struct address_news *news)
 {
 	struct table *table = find_table(daemon, news->key.vni);
 	struct address *address;
@@ -200,23 +216,24 @@ void addresses_hear(struct daemon *daemon, const struct address_news *news)
 	struct error ignored;
 
 	/* The sender may know of a switch or a port before this node does. */
-	if (!table || (news->event == ADDRESS_LEARNED &&
-		       !usable_port(daemon, table, news->node, news->port))) {
+	if (!table ||
+	    (news->event == ADDRESS_LEARNED && !usable_port(daemon, table, node, news->port))) {
 		sync_catch_up(daemon, &ignored);
 		table = find_table(daemon, news->key.vni);
 	}
-	if (!table || news->node == daemon->node)
+	if (!table || node == daemon->node)
 		return;
-	port = usable_port(daemon, table, news->node, news->port);
+	port = usable_port(daemon, table, node, news->port);
 	address = find_address(table, &news->key);
 	if (news->event == ADDRESS_LEARNED && port)
 		place(daemon, table, &news->key, port);
-	else if (news->event == ADDRESS_FORGOTTEN && address && address->value.port == news->port)
+	else if (news->event == ADDRESS_FORGOTTEN && address && address->value.node == node &&
+		 address->value.port == news->port)
 		forget(daemon, table, address);
 	else if (news->event == ADDRESS_LIST_BEGINS || news->event == ADDRESS_LIST_ENDS)
-		take_list_mark(daemon, table, news);
+		take_list_mark(daemon, table, node, news);
 	else if (news->event == ADDRESS_LIST_WANTED)
-		send_list(daemon, table, news->node);
+		send_list(daemon, table, node);
 }
 
 static uint32_t read_age(const struct daemon *daemon, struct address *address)
@@ -291,11 +308,8 @@ static void want_table(struct daemon *daemon, const struct vswitch *sw)
 	table->wanted = true;
 	find_other_nodes(daemon, table);
 	review_table(daemon, table);
-	for (size_t i = 0; joining && i < table->other_node_count; i++) {
-		send_list(daemon, table, table->other_nodes[i]);
-		tell(daemon, table->other_nodes[i], ADDRESS_LIST_WANTED,
-		     &(struct weft_address_key){ .vni = sw->vni }, 0);
-	}
+	for (size_t i = 0; joining && i < table->other_node_count; i++)
+		exchange_lists(daemon, table, table->other_nodes[i]);
 }
 
 void addresses_review(struct daemon *daemon)

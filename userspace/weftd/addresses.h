@@ -19,14 +19,16 @@ enum address_event {
 
 struct address_news {
 	struct weft_address_key key;
-	uint16_t event, node, port, unused;
+	uint16_t event, port;
 };
 
 /* Adopts what the datapath has. */
 int addresses_start(struct daemon *daemon, struct error *err);
 /* After a reconcile: drops what is behind ports that are gone or down, and joins new switches. */
 void addresses_review(struct daemon *daemon);
-void addresses_hear(struct daemon *daemon, const struct address_news *news);
+void addresses_hear(struct daemon *daemon, uint32_t node, const struct address_news *news);
+/* For a node that may have missed some news. */
+void addresses_exchange(struct daemon *daemon, uint32_t node);
 
 /* `age` is in seconds, and is -1 for another node's address. */
 typedef void address_fn(const struct vswitch *sw, const uint8_t *mac, const struct port *port,

@@ -120,7 +120,7 @@ static int start(struct daemon *daemon, const struct options *options, struct er
 	ret = ret ?: open_server(daemon, err);
 	ret = ret ?: open_store(daemon, options, err);
 	ret = ret ?: join_fabric(daemon, options->control, err);
-	ret = ret ?: channel_listen(daemon->channel, daemon->node, peers_receive, daemon, err);
+	ret = ret ?: peers_listen(daemon, err);
 	ret = ret ?: host_open(&daemon->host, err);
 	ret = ret ?: datapath_open(&daemon->datapath, &daemon->host, daemon->node, err);
 	ret = ret ?: resequencer_start(daemon, err);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "weftd/peers.h"
 
+#include <err.h>
 #include <linux/genetlink.h>
 
 #include "weftd/addresses.h"
@@ -62,7 +63,7 @@ static void answer_command(struct daemon *daemon, const struct nlmsghdr *message
 	channel_finish(daemon->channel, caller, &result);
 }
 
-void peers_receive(const struct nlmsghdr *message, struct caller caller, void *daemon)
+static void receive(const struct nlmsghdr *message, struct caller caller, void *daemon)
 {
 	unsigned int cmd = message_cmd(message);
 	struct address_news news;
@@ -73,7 +74,40 @@ void peers_receive(const struct nlmsghdr *message, struct caller caller, void *d
 	else if (cmd == PEER_ACTIVATE && peer_payload(message, &revision, sizeof(revision)))
 		sync_activate(daemon, revision, caller);
 	else if (cmd == PEER_ADDRESS && peer_payload(message, &news, sizeof(news)))
-		addresses_hear(daemon, &news);
+		addresses_hear(daemon, caller.node, &news);
 	else
 		answer_command(daemon, message, caller);
+}
+
+static void make_up_for_notices(uint32_t node, void *daemon)
+{
+	addresses_exchange(daemon, node);
+}
+
+static void complain(const char *text, void *daemon)
+{
+	warnx("%s", text);
+}
+
+static const char *locate(uint32_t id, void *context)
+{
+	const struct daemon *daemon = context;
+	const struct node *node = daemon->replica.fabric->nodes[id];
+
+	return node ? node->control : NULL;
+}
+
+int peers_listen(struct daemon *daemon, struct error *err)
+{
+	const struct channel_user user = {
+		.fabric = daemon->replica.fabric->id,
+		.node = daemon->node,
+		.receive = receive,
+		.missed = make_up_for_notices,
+		.complain = complain,
+		.locate = locate,
+		.context = daemon,
+	};
+
+	return channel_listen(daemon->channel, &user, err);
 }

@@ -25,6 +25,7 @@ struct nlmsghdr *peer_message(struct message_buffer *buffer, enum peer_cmd cmd, 
 /* False if it has none of that size. A later version may send more. */
 bool peer_payload(const struct nlmsghdr *message, void *payload, size_t size);
 
-void peers_receive(const struct nlmsghdr *message, struct caller caller, void *daemon);
+/* Once the node has joined the fabric, and its channel is open. */
+int peers_listen(struct daemon *daemon, struct error *err);
 
 #endif
