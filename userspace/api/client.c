@@ -48,8 +48,9 @@ static size_t put_bare(struct client *client, size_t offset, enum weft_cmd cmd, 
 /* Sending fails at once if nobody holds the port. A full queue means that somebody does. */
 static int probe(struct client *client)
 {
-	int ret =
-		send_datagram(client, put_bare(client, 0, WEFT_CMD_HELLO, PROBE_SEQ), MSG_DONTWAIT);
+	/* A greeting is repeated, since a daemon that was dying may have taken it along. */
+	uint32_t seq = client->greeted ? PROBE_SEQ : client->seq;
+	int ret = send_datagram(client, put_bare(client, 0, WEFT_CMD_HELLO, seq), MSG_DONTWAIT);
 
 	return ret == -ETIMEDOUT ? 0 : ret;
 }
