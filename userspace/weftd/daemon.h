@@ -13,7 +13,7 @@
 
 struct daemon {
 	struct event_base *events;
-	const char *name;
+	const char *name, *store_path;
 	uint32_t node;
 	struct host host;
 	struct replica replica;

@@ -115,7 +115,7 @@ static int start(struct daemon *daemon, const struct options *options, struct er
 {
 	int ret;
 
-	observations_start(daemon);
+	daemon->store_path = options->store_path;
 	ret = check_privilege(err);
 	ret = ret ?: open_server(daemon, err);
 	ret = ret ?: open_store(daemon, options, err);
@@ -125,6 +125,7 @@ static int start(struct daemon *daemon, const struct options *options, struct er
 	ret = ret ?: datapath_open(&daemon->datapath, &daemon->host, daemon->node, err);
 	ret = ret ?: resequencer_start(daemon, err);
 	ret = ret ?: transactions_open(daemon, err);
+	ret = ret ?: observations_start(daemon, err);
 	ret = ret ?: addresses_start(daemon, err);
 	ret = ret ?: neighbours_start(daemon, err);
 	if (!ret)

@@ -1,106 +1,129 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+/*
+ * Observations have a proposer of their own: a failure must not wait for a user's admission, and a
+ * user's `link add` waits for what is observed of the link.
+ */
 #include "weftd/observations.h"
 
 #include <err.h>
-#include <errno.h>
 
 #include "weftd/neighbours.h"
-#include "weftd/peers.h"
+#include "weftd/proposer.h"
+#include "weftd/rollout.h"
 #include "weftd/sync.h"
-#include "weftd/touched.h"
 
 #define RETRY_NS NS_PER_SEC
 
-struct observations {
-	struct event *write;
-	struct link *seen;
+struct view {
+	struct link *links;
 	size_t count;
+	enum weft_resequencer resequencer;
+};
+
+struct observations {
+	struct proposer *proposer;
+	struct event *retry;
+	struct view offered, proposed; /* the second is the proposer's while it runs */
 	bool pending, failing;
 };
 
-static bool observe(struct fabric *draft, const struct link *seen)
+static void set_view(struct view *view, const struct link *links, size_t count,
+		     enum weft_resequencer resequencer)
 {
-	const size_t start = offsetof(struct link, peer), size = sizeof(*seen) - start;
-	const struct link *link = fabric_find_link(draft, seen->id);
-
-	if (!link || strcmp(link->dev, seen->dev) != 0 ||
-	    !memcmp((const char *)link + start, (const char *)seen + start, size))
-		return false;
-	memcpy((char *)fabric_edit_link(draft, seen->id) + start, (const char *)seen + start, size);
-	return true;
+	free(view->links);
+	*view = (struct view){ count ? xmemdup(links, count * sizeof(*links)) : NULL, count,
+			       resequencer };
 }
 
-/* NULL if the replica holds it all. */
-static struct fabric *make_draft(const struct daemon *daemon)
+/* Says if anything changed. */
+static bool apply_view(struct fabric *draft, uint32_t node, const struct view *view)
 {
-	struct fabric *draft = fabric_copy(daemon->replica.fabric);
 	bool changed = false;
 
-	for (size_t i = 0; i < daemon->observations->count; i++)
-		changed |= observe(draft, &daemon->observations->seen[i]);
-	if (draft->nodes[daemon->node]->resequencer != daemon->datapath.home.is) {
-		fabric_edit_node(draft, daemon->node)->resequencer = daemon->datapath.home.is;
+	for (size_t i = 0; i < view->count; i++)
+		changed |= fabric_observe(draft, &view->links[i]);
+	if (draft->nodes[node] && draft->nodes[node]->resequencer != view->resequencer) {
+		fabric_edit_node(draft, node)->resequencer = view->resequencer;
 		changed = true;
 	}
-	if (changed)
-		return draft;
-	fabric_free(draft);
-	return NULL;
+	return changed;
 }
 
-static int store(struct daemon *daemon, struct error *err)
+static int make_draft(const struct fabric *base, struct fabric *draft, void *context,
+		      struct error *err)
 {
-	const struct fabric *fabric = daemon->replica.fabric;
-	struct fabric *draft = make_draft(daemon);
-	struct message_buffer buffer;
-	struct node_set touched = {};
-	int ret;
+	const struct daemon *daemon = context;
 
-	if (!draft)
-		return 0;
-	ret = replica_commit(&daemon->replica, daemon->replica.revision, fabric, draft, err);
-	if (!ret)
-		touched = touched_by(fabric, draft).nodes;
-	fabric_free(draft);
-	for_each_node_in(node, &touched)
-		channel_notify(daemon->channel, node, peer_message(&buffer, PEER_PREPARE, NULL, 0));
-	if (ret && ret != -EAGAIN)
-		return ret;
-	return sync_catch_up(daemon, err) ?: ret;
+	if (!apply_view(draft, daemon->node, &daemon->observations->proposed))
+		return NOTHING_TO_PROPOSE;
+	fabric_heal(base, draft);
+	return 0;
 }
 
-static void on_write(evutil_socket_t fd, short what, void *context)
+static bool is_news(const struct daemon *daemon, const struct view *view)
+{
+	struct fabric *draft = fabric_copy(daemon->replica.fabric);
+	bool changed = apply_view(draft, daemon->node, view);
+
+	fabric_free(draft);
+	return changed;
+}
+
+static void on_proposed(const struct proposal *proposal, void *context);
+
+static void propose_news(struct daemon *daemon)
+{
+	struct observations *observations = daemon->observations;
+	const struct view *view = &observations->offered;
+
+	observations->pending = is_news(daemon, view);
+	if (!observations->pending) {
+		observations->failing = false;
+		return;
+	}
+	set_view(&observations->proposed, view->links, view->count, view->resequencer);
+	proposer_run(observations->proposer, make_draft, on_proposed, daemon);
+}
+
+static void on_retry(evutil_socket_t fd, short what, void *daemon)
+{
+	propose_news(daemon);
+}
+
+static void on_stored(const struct error *failure, void *context)
 {
 	struct daemon *daemon = context;
 	struct observations *observations = daemon->observations;
-	struct error err = {};
-	int ret;
 
-	while ((ret = store(daemon, &err)) == -EAGAIN)
-		;
-	if (ret && !observations->failing)
-		warnx("%s", err.text);
-	observations->failing = ret;
-	observations->pending = ret;
-	if (ret)
-		timer_start(observations->write, RETRY_NS);
+	if (failure->status && !observations->failing)
+		warnx("cannot store what this node sees: %s", failure->text);
+	observations->failing = failure->status;
+	if (failure->status)
+		timer_start(observations->retry, RETRY_NS);
+	else
+		propose_news(daemon);
 	neighbours_review_soon(daemon);
+}
+
+static void on_proposed(const struct proposal *proposal, void *daemon)
+{
+	struct error failure = proposal->failure;
+
+	if (proposal->draft) {
+		struct touched touched = touched_by(proposal->base, proposal->draft);
+
+		rollout_start(daemon, &touched, proposal->revision, NULL, NULL);
+	}
+	if (!failure.status)
+		sync_catch_up(daemon, &failure);
+	on_stored(&failure, daemon);
 }
 
 void observations_offer(struct daemon *daemon, const struct link *seen, size_t count)
 {
-	struct observations *observations = daemon->observations;
-	struct fabric *draft;
-
-	free(observations->seen);
-	observations->seen = count ? xmemdup(seen, count * sizeof(*seen)) : NULL;
-	observations->count = count;
-	draft = make_draft(daemon);
-	if (draft && !observations->pending) {
-		observations->pending = true;
-		event_active(observations->write, EV_TIMEOUT, 0);
-	}
-	fabric_free(draft);
+	set_view(&daemon->observations->offered, seen, count, daemon->datapath.home.is);
+	if (!daemon->observations->pending)
+		propose_news(daemon);
 }
 
 bool observations_settled(const struct daemon *daemon)
@@ -108,8 +131,9 @@ bool observations_settled(const struct daemon *daemon)
 	return !daemon->observations->pending || daemon->observations->failing;
 }
 
-void observations_start(struct daemon *daemon)
+int observations_start(struct daemon *daemon, struct error *err)
 {
 	daemon->observations = xcalloc(1, sizeof(*daemon->observations));
-	daemon->observations->write = evtimer_new(daemon->events, on_write, daemon);
+	daemon->observations->retry = evtimer_new(daemon->events, on_retry, daemon);
+	return proposer_open(daemon, &daemon->observations->proposer, err);
 }

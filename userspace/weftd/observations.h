@@ -5,11 +5,12 @@
 
 #include "weftd/daemon.h"
 
-void observations_start(struct daemon *daemon);
+int observations_start(struct daemon *daemon, struct error *err);
 
 /*
  * This node's links as it now sees them: copies from the replica with the observed fields changed.
- * Each offer replaces the last. One that has to be stored ends in neighbours_review_soon().
+ * Each offer replaces the last. One that has to be stored moves the switches that it affects, in
+ * the same commit, and ends in neighbours_review_soon().
  */
 void observations_offer(struct daemon *daemon, const struct link *seen, size_t count);
 

@@ -10,6 +10,13 @@
 #include "weftd/sync.h"
 
 #define PAYLOAD_ATTR 1
+#define PATIENCE_PER_ITEM_MS 20
+#define MOST_PATIENCE_MS 600000
+
+unsigned int peer_patience_ms(size_t items)
+{
+	return MIN(PEER_PATIENCE_MS + PATIENCE_PER_ITEM_MS * items, MOST_PATIENCE_MS);
+}
 
 struct nlmsghdr *peer_message(struct message_buffer *buffer, enum peer_cmd cmd, const void *payload,
 			      size_t size)

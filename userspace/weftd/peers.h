@@ -18,6 +18,9 @@ enum peer_cmd {
 /* How long a node may take to answer before it counts as dead. */
 #define PEER_PATIENCE_MS 3000
 
+/* The same, if it has so many things to check, attach or detach first. */
+unsigned int peer_patience_ms(size_t items);
+
 /* The payload, if any, is the message's one attribute. */
 struct nlmsghdr *peer_message(struct message_buffer *buffer, enum peer_cmd cmd, const void *payload,
 			      size_t size);

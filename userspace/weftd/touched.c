@@ -35,8 +35,10 @@ static void add_differences(struct touched *touched, const struct fabric *fabric
 			add_link(touched, fabric, fabric->links[i]);
 	}
 	for (size_t i = 0; i < fabric->switch_count; i++) {
-		if (fabric->switches[i] != fabric_find_switch(other, fabric->switches[i]->name))
+		if (fabric->switches[i] != fabric_find_switch(other, fabric->switches[i]->name)) {
 			add_switch(touched, fabric->switches[i]);
+			touched->switches = true;
+		}
 	}
 }
 

@@ -7,6 +7,7 @@
 struct touched {
 	struct node_set nodes;
 	size_t items; /* ports, reservations and links: a bound on any one node's work */
+	bool switches; /* not only links have changed */
 };
 
 /* Who has something to do when a fabric becomes a draft that was made from it. */
