@@ -50,12 +50,10 @@ run_command() {
 run_tests() {
 	local kernel directory tests=("$@") limit=3600
 
-	if (($# == 0)); then
-		mapfile -t tests < <(grep '^[^#]' "$SELFTESTS/vm/tests")
-		limit=600
-	fi
+	(($#)) || limit=600
 	start_tally $((${#kernels[@]} + ($# == 0)))
 	for kernel in "${kernels[@]}"; do
+		(($#)) || mapfile -t tests < <(sed -En "s/^(all|$kernel) //p" "$SELFTESTS/vm/tests")
 		directory=$("$SELFTESTS/vm/fetch.sh" "$kernel") || directory=
 		[[ -z $directory ]] || echo "# Linux $(<"$directory/release")"
 		run_program "Linux $kernel" "$0" -t "$limit" "${options[@]}" -k "$kernel" -- \
