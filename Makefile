@@ -17,7 +17,8 @@ SUBMAKE = $(MAKE) --no-print-directory $(JOBS)
 Q := $(if $(V),,@)
 
 PROGRAMS := weft weftd weft-reseq weft-wire
-PACKAGES := libbpf libmnl libnl-route-3.0 sqlite3 libevent_core libevent_openssl openssl jansson libxml-2.0
+PACKAGES := libbpf libmnl libnl-route-3.0 sqlite3 libevent_core libevent_openssl openssl \
+	libcurl jansson libxml-2.0
 WARNINGS := -Wall -Wextra -Wno-unused-parameter -Wshadow -Wformat=2 -Wundef $(if $(WERROR),-Werror)
 PACKAGE_CFLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES) clp 2>/dev/null))
 HOST_FLAGS := -std=gnu11 -D_GNU_SOURCE -Iinclude -Iuserspace -isystem $(O)/bpf $(PACKAGE_CFLAGS) \

@@ -6,10 +6,10 @@ set -eu
 declare -A GROUP_PACKAGES=(
 	[build]="make gcc libc6-dev clang llvm pkg-config bpftool libbpf-dev libmnl-dev
 		libnl-route-3-dev coinor-libclp-dev libsqlite3-dev libevent-dev libjansson-dev
-		libssl-dev libxml2-dev uthash-dev"
+		libssl-dev libcurl4-openssl-dev libxml2-dev uthash-dev"
 	[demo]="iproute2 iperf3 iputils-ping jq"
 	[test]="iproute2 iperf3 iputils-ping jq libcmocka-dev ethtool tcpdump sqlite3 util-linux
-		procps nftables perl-base"
+		procps nftables perl-base etcd-server etcd-client openssl"
 	[kernel]="gcc-12 kmod util-linux xz-utils libelf1 libssl3"
 	[vm]="qemu-system-x86 busybox-static cpio"
 	[lint]="shellcheck clang-format clang-tidy sparse"
