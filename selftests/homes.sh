@@ -7,7 +7,7 @@
 source "$(dirname "$0")/common/streams.sh"
 
 require_module() {
-	has_module && [[ ${WEFT_MODULE:-} ]] || skip "needs weft.ko, which only make vmtest loads"
+	[[ ${WEFT_MODULE:-} && -d /sys/module/weft ]] || skip "needs weft.ko, which only make vmtest loads"
 }
 
 # Until the end of the case.

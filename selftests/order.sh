@@ -73,7 +73,7 @@ lose_next_frame() {
 
 	seq=$(((2 ** 32 - 500 + $(sent)) % 2 ** 32))
 	for link in $FAST $SLOW; do
-		lose_data $link match u32 "$seq" 0xffffffff at $SEQ
+		lose_data "$link" match u32 "$seq" 0xffffffff at $SEQ
 	done
 }
 
@@ -144,7 +144,7 @@ the_timer_stands_in_for_lost_flushes() {
 
 	use_lab "$@"
 	for link in $FAST $SLOW; do
-		lose $link match u8 0x84 0xff at $OPTION_TYPE
+		lose "$link" match u8 0x84 0xff at $OPTION_TYPE
 	done
 	lose_next_frame
 	check_tail 2
