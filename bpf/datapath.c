@@ -59,10 +59,10 @@ int weft_resume(struct __sk_buff *skb)
 	if (key.kind == WEFT_KIND_PORT_IN)
 		key.kind = WEFT_KIND_PORT_OUT;
 	exit = bpf_map_lookup_elem(&exits, &key);
-	if ((!exit || !exit->ifindex) && key.kind == WEFT_KIND_LINK)
-		return link_drop_leaving(&frame, key.id, WEFT_DROP_NO_LINK);
-	if (!exit || !exit->ifindex)
-		return frame_drop(&frame, exit ? &key : NULL, WEFT_DROP_NO_PORT);
+	if (!exit_is_open(exit))
+		return key.kind == WEFT_KIND_LINK ?
+			       link_drop(&frame, key.id, WEFT_DROP_NO_LINK) :
+			       frame_drop(&frame, exit ? &key : NULL, WEFT_DROP_NO_PORT);
 	if (meter->key.kind != WEFT_KIND_PORT_IN)
 		return bpf_redirect(exit->ifindex, 0);
 	port = bpf_map_lookup_elem(&ports, &exit->ifindex);
@@ -88,7 +88,9 @@ int weft_turn(struct __sk_buff *skb)
 		note.stage = STAGE_NONE;
 	else if (note.stage == STAGE_NONE)
 		return TC_ACT_SHOT;
-	if (link_parse(&frame, &outer) != LINK_TAGGED) {
+	if (frame_load(&frame, 0, &outer.eth, OUTER_LEN))
+		return frame_drop(&frame, NULL, WEFT_DROP_MALFORMED);
+	if (!is_for_geneve(&outer) || link_check(&frame, &outer.header) != LINK_TAGGED) {
 		if (handed_back && is_flush_order(&frame, &outer))
 			return flush_ask(&frame, &outer);
 		return frame_drop(&frame, NULL, WEFT_DROP_MALFORMED);
@@ -109,5 +111,7 @@ int weft_copy(struct __sk_buff *skb)
 
 	if (!frame_init(&frame, skb, false) || detour_end(skb).stage != STAGE_COPY)
 		return TC_ACT_SHOT;
+	if (skb->cb[COPY_KIND] == WEFT_KIND_LINK)
+		return notice_send_copy(&frame);
 	return flood_send_copy(&frame);
 }

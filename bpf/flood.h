@@ -19,7 +19,7 @@ enum {
 struct flood {
 	struct __sk_buff *skb;
 	struct weft_key next;
-	__u32 from; /* a port of this node, or 0 */
+	__u32 from; /* a port or a link of this node, or 0 */
 	__u32 device;
 };
 
@@ -45,7 +45,7 @@ static long flood_step(__u32 step, struct flood *flood)
 	if (!to.id)
 		return 1;
 	flood->next.id = flood_successor(&to);
-	if (to.kind == WEFT_KIND_PORT_OUT && to.id == flood->from)
+	if (to.kind != WEFT_KIND_NODE && to.id == flood->from)
 		return 0;
 	skb->mark = STAGE_COPY << STAGE_SHIFT;
 	skb->cb[COPY_VNI] = to.vni;

@@ -21,12 +21,12 @@ static __always_inline bool link_admit(struct frame *frame, const struct weft_ex
 static __always_inline int flush_send(struct frame *frame, struct outer *outer, __u32 vni,
 				      __u8 option, const struct weft_path *path, __u32 from_cpu)
 {
-	const struct weft_key key = { vni, WEFT_KIND_LINK, path->label };
-	const struct weft_exit *exit = bpf_map_lookup_elem(&exits, &key);
+	struct weft_key key = { vni, WEFT_KIND_LINK, path->label };
+	const struct weft_exit *exit = link_exit(&key, outer->header.tag.flags);
 	struct note note = {};
 
-	if (!exit || !exit->ifindex ||
-	    bpf_skb_change_tail(frame->skb, outer_length(path->labels), 0))
+	if (!exit_is_open(exit) ||
+	    bpf_skb_change_tail(frame->skb, outer_length(path->labels) + outer_extra(exit), 0))
 		return frame_consume(frame);
 	frame_measure_control(frame);
 	if (!link_admit(frame, exit, option, &note))
@@ -34,8 +34,7 @@ static __always_inline int flush_send(struct frame *frame, struct outer *outer, 
 	if (from_cpu && from_cpu != meter_next_cpu(frame, &note) + 1)
 		outer->header.tag.flags |= WEFT_TAG_MOVED;
 	outer->header.tag.segments = 1;
-	__builtin_memcpy(&outer->eth, exit->macs, sizeof(exit->macs));
-	if (tag_write(frame, outer, vni, option, path))
+	if (tag_write(frame, outer, vni, option, path, exit))
 		return frame_consume(frame);
 	return exit_send(frame, exit, &note);
 }

@@ -4,30 +4,14 @@
 #define BPF_LINK_H
 
 #include "flush.h"
-
-#define IP_FRAGMENT_MASK 0x3fff
-#define UDP_END (ETH_HLEN + offsetof(struct weft_header, geneve))
+#include "neighbour.h"
+#include "probe.h"
 
 enum link_frame {
-	LINK_FOREIGN,
 	LINK_MALFORMED,
-	LINK_HELLO,
+	LINK_CONTROL, /* between the ends of this link */
 	LINK_TAGGED, /* a tenant's frame, a flush or its answer */
 };
-
-/* The host may have Geneve tunnels of its own on the interface. */
-static __always_inline bool is_ours(const struct outer *outer)
-{
-	const struct weft_header *header = &outer->header;
-
-	if (outer->eth.h_proto != bpf_htons(ETH_P_IP) || header->ip.ihl != sizeof(header->ip) / 4 ||
-	    header->ip.protocol != IPPROTO_UDP || header->udp.dest != bpf_htons(WEFT_UDP_PORT) ||
-	    header->ip.frag_off & bpf_htons(IP_FRAGMENT_MASK))
-		return false;
-	return (header->ip.daddr & bpf_htonl(WEFT_NODE_PREFIX_MASK)) ==
-		       bpf_htonl(WEFT_NODE_PREFIX) ||
-	       header->geneve.option_class == bpf_htons(WEFT_OPTION_CLASS);
-}
 
 static __always_inline bool is_sound(const struct weft_header *header, __u16 length)
 {
@@ -39,17 +23,27 @@ static __always_inline bool is_sound(const struct weft_header *header, __u16 len
 	       header->geneve.option_words == header->geneve.body_words + 1;
 }
 
-static __always_inline bool is_sound_hello(const struct weft_header *header)
+static __always_inline bool is_control(__u8 option)
 {
+	return option == WEFT_OPTION_HELLO ||
+	       (option >= WEFT_OPTION_PROBE && option <= WEFT_OPTION_NOTICE);
+}
+
+static __always_inline bool is_sound_control(const struct frame *frame,
+					     const struct weft_header *header)
+{
+	bool notice = header->geneve.option_type == WEFT_OPTION_NOTICE;
+
 	return header->geneve.flags & WEFT_GENEVE_CONTROL &&
-	       header->geneve.body_words == sizeof(header->hello) / 4;
+	       header->geneve.body_words == sizeof(header->hello) / 4 &&
+	       frame_length(frame) == OUTER_LEN + (notice ? sizeof(struct weft_labels) : 0);
 }
 
 static __always_inline bool is_sound_tag(const struct weft_header *header)
 {
 	const struct weft_tag *tag = &header->tag;
 
-	return tag->labels < WEFT_MAX_HOPS &&
+	return bpf_ntohl(header->geneve.vni) >> 8 && tag->labels < WEFT_MAX_HOPS &&
 	       header->geneve.body_words ==
 		       sizeof(*tag) / 4 + WEFT_ROUTE_WORDS((__u32)tag->labels) &&
 	       tag->hop <= tag->labels && (tag->paths & 0xf) <= tag->paths >> 4 && tag->run;
@@ -75,55 +69,51 @@ static __always_inline bool measure_tagged(struct frame *frame, const struct wef
 	       frame->longest >= room + ETH_HLEN && header->tag.segments >= frame->segments;
 }
 
-/* Reads the header, and measures a tagged frame. */
-static __always_inline enum link_frame link_parse(struct frame *frame, struct outer *outer)
+/* Also measures a tagged frame. */
+static __always_inline enum link_frame link_check(struct frame *frame,
+						  const struct weft_header *header)
 {
-	const struct weft_header *header = &outer->header;
-
-	if (frame_has_loose_tag(frame))
-		return LINK_FOREIGN;
-	if (frame_load(frame, 0, &outer->eth, OUTER_LEN)) {
-		outer->header.geneve.option_class = 0;
-		return !frame_load(frame, 0, &outer->eth, UDP_END) && is_ours(outer) ?
-			       LINK_MALFORMED :
-			       LINK_FOREIGN;
-	}
-	if (!is_ours(outer))
-		return LINK_FOREIGN;
 	if (!is_sound(header, frame_length(frame) - ETH_HLEN))
 		return LINK_MALFORMED;
-	if (header->geneve.option_type == WEFT_OPTION_HELLO)
-		return is_sound_hello(header) ? LINK_HELLO : LINK_MALFORMED;
+	if (is_control(header->geneve.option_type))
+		return is_sound_control(frame, header) ? LINK_CONTROL : LINK_MALFORMED;
 	return is_sound_tag(header) && measure_tagged(frame, header) ? LINK_TAGGED : LINK_MALFORMED;
 }
 
-static __always_inline int link_drop_leaving(const struct frame *frame, __u16 label,
-					     enum weft_drop reason)
+/* With no label, it counts for the node. */
+static __always_inline int link_drop(const struct frame *frame, __u16 label, enum weft_drop reason)
 {
-	const struct weft_key account = { 0, WEFT_KIND_LINK, label };
+	const struct weft_key account = { 0, label ? WEFT_KIND_LINK : WEFT_KIND_NODE, label };
 
 	return frame_drop(frame, &account, reason);
 }
 
-/* Counts against the link that the frame came in by. */
-static __always_inline int link_drop(const struct frame *frame, enum weft_drop reason)
+static __always_inline int greet(const struct frame *frame, const struct weft_hello *hello,
+				 __u16 label)
 {
-	const struct weft_attachment *link = attachment_at(frame_ifindex(frame));
-
-	return link_drop_leaving(frame, link ? link->label : 0, reason);
-}
-
-static __always_inline int greet(const struct frame *frame, const struct weft_hello *hello)
-{
-	const struct weft_attachment *link = attachment_at(frame_ifindex(frame));
-	struct weft_greeting greeting = { *hello, link ? link->label : 0, bpf_ktime_get_ns() };
+	struct weft_greeting greeting = { *hello, label, bpf_ktime_get_ns() };
 
 	if (bpf_ringbuf_output(&greetings, &greeting, sizeof(greeting), 0))
-		return link_drop(frame, WEFT_DROP_NO_MEMORY);
+		return link_drop(frame, label, WEFT_DROP_NO_MEMORY);
 	return frame_consume(frame);
 }
 
-static __always_inline int transit(struct frame *frame, struct outer *outer)
+static __always_inline int control_receive(struct frame *frame, struct outer *outer, __u16 label)
+{
+	__u8 option = outer->header.geneve.option_type;
+
+	if (option == WEFT_OPTION_HELLO)
+		return greet(frame, &outer->header.hello, label);
+	if (option == WEFT_OPTION_ECHO)
+		return probe_take_echo(frame, &outer->header.probe, label);
+	if (frame->is_xdp)
+		return frame_pass(frame);
+	if (option == WEFT_OPTION_PROBE)
+		return probe_echo(frame, outer, label);
+	return notice_receive(frame, &outer->header.notice, label);
+}
+
+static __always_inline int transit(struct frame *frame, struct outer *outer, __u16 came_by)
 {
 	struct weft_key key = { bpf_ntohl(outer->header.geneve.vni) >> 8, WEFT_KIND_LINK, 0 };
 	__u32 hop = outer->header.tag.hop++;
@@ -132,44 +122,72 @@ static __always_inline int transit(struct frame *frame, struct outer *outer)
 	__be32 word;
 
 	if (frame_load(frame, OUTER_LEN + hop / WEFT_LABELS_PER_WORD * 4, &word, sizeof(word)))
-		return link_drop(frame, WEFT_DROP_MALFORMED);
+		return link_drop(frame, came_by, WEFT_DROP_MALFORMED);
 	key.id = bpf_ntohl(word) >> hop % WEFT_LABELS_PER_WORD * WEFT_LABEL_BITS &
 		 ((1 << WEFT_LABEL_BITS) - 1);
-	exit = bpf_map_lookup_elem(&exits, &key);
+	exit = link_exit(&key, outer->header.tag.flags);
 	if (!exit)
-		return link_drop(frame, WEFT_DROP_NO_RESERVATION);
-	if (!exit->ifindex)
-		return link_drop_leaving(frame, key.id, WEFT_DROP_NO_LINK);
+		return link_drop(frame, came_by, WEFT_DROP_NO_RESERVATION);
+	if (!exit_is_open(exit))
+		return link_drop(frame, key.id, WEFT_DROP_NO_LINK);
+	frame->bytes += (frame->segments ?: 1) * outer_extra(exit);
 	if (!link_admit(frame, exit, outer->header.geneve.option_type, &note))
-		return link_drop_leaving(frame, key.id, WEFT_DROP_LINK_RATE);
+		return link_drop(frame, key.id, WEFT_DROP_LINK_RATE);
 	if (note.stage == STAGE_WAIT && meter_next_cpu(frame, &note) != bpf_get_smp_processor_id())
 		outer->header.tag.flags |= WEFT_TAG_MOVED;
-	__builtin_memcpy(&outer->eth, exit->macs, sizeof(exit->macs));
-	if (frame_store(frame, 0, &outer->eth, OUTER_LEN))
-		return link_drop_leaving(frame, key.id, WEFT_DROP_NO_MEMORY);
+	if (outer_readdress(frame, outer, exit))
+		return link_drop(frame, key.id, WEFT_DROP_NO_MEMORY);
 	return exit_send(frame, exit, &note);
+}
+
+/*
+ * Reads the header; one that is cut short is left to fail its check. XDP leaves IPv6 to TC, which
+ * could not tell who had sent a frame that came to it narrowed.
+ */
+static __always_inline enum sender link_identify(struct frame *frame, struct outer *outer,
+						 __u16 *label)
+{
+	enum sender sender;
+
+	if (frame_has_loose_tag(frame))
+		return SENDER_FOREIGN;
+	if (frame_load(frame, 0, &outer->eth, OUTER_LEN)) {
+		outer->header.geneve.option_class = 0;
+		if (frame_load(frame, 0, &outer->eth, UDP_END))
+			return SENDER_FOREIGN;
+	}
+	if (frame->is_xdp || outer->eth.h_proto != bpf_htons(ETH_P_IPV6))
+		return sender_over_ipv4(frame, outer, label);
+	sender = sender_over_ipv6(frame, outer, label);
+	if (sender == SENDER_NEIGHBOUR && outer_narrow(frame, outer))
+		outer->header.geneve.option_class = 0;
+	return sender;
 }
 
 static __always_inline int link_receive(struct frame *frame)
 {
 	struct arrival arrival;
+	enum link_frame kind;
 	struct outer outer;
+	enum sender sender;
+	__u16 label = 0;
 	int action;
 
-	switch (link_parse(frame, &outer)) {
-	case LINK_FOREIGN:
+	sender = link_identify(frame, &outer, &label);
+	if (sender == SENDER_FOREIGN)
 		return take_over(frame, &action) ? action : frame_pass(frame);
-	case LINK_MALFORMED:
-		return link_drop(frame, WEFT_DROP_MALFORMED);
-	case LINK_HELLO:
-		return greet(frame, &outer.header.hello);
-	case LINK_TAGGED:
-		break;
-	}
+	if (sender == SENDER_STRANGER ||
+	    (sender == SENDER_UNKNOWN_END && outer.header.geneve.option_type != WEFT_OPTION_HELLO))
+		return link_drop(frame, label, WEFT_DROP_STRANGER);
+	kind = link_check(frame, &outer.header);
+	if (kind == LINK_MALFORMED)
+		return link_drop(frame, label, WEFT_DROP_MALFORMED);
+	if (kind == LINK_CONTROL)
+		return control_receive(frame, &outer, label);
 	if (outer.header.tag.hop < outer.header.tag.labels)
-		return transit(frame, &outer);
+		return transit(frame, &outer, label);
 	if (!arrival_init(&arrival, frame, &outer.header))
-		return link_drop(frame, WEFT_DROP_MISROUTED);
+		return link_drop(frame, label, WEFT_DROP_MISROUTED);
 	if (arrival.option == WEFT_OPTION_FLUSH)
 		return flush_receive(frame, &arrival);
 	return egress(frame, &arrival);

@@ -19,7 +19,7 @@
 		__type(value, value_type);            \
 	} name SEC(".maps") /* NOLINT(bugprone-macro-parentheses) */
 
-/* Nobody maps them. The flag aligns their values, so that no two meters share a cache line. */
+/* The flag also aligns their values, so that no two meters share a cache line. */
 #define ARRAY(name, value_type, size)              \
 	struct {                                   \
 		__uint(type, BPF_MAP_TYPE_ARRAY);  \
@@ -35,6 +35,7 @@
 		__uint(max_entries, bytes);         \
 	} name SEC(".maps") /* NOLINT(bugprone-macro-parentheses) */
 
+#define MOST_INTERFACES (WEFT_MAX_NODE_METERS / 2 + WEFT_MAX_NODE_LINKS)
 #define RECENT_SIGHTINGS 1024
 
 struct recent_sighting {
@@ -44,12 +45,21 @@ struct recent_sighting {
 
 /* Configured by weftd. */
 ARRAY(settings, struct weft_settings, 1);
-HASH(attachments, __u32, struct weft_attachment, WEFT_MAX_NODE_METERS / 2 + WEFT_MAX_NODE_LINKS);
+HASH(attachments, __u32, struct weft_attachment, MOST_INTERFACES);
+HASH(neighbours, struct weft_neighbour_key, struct weft_neighbour, 2 * WEFT_MAX_NODE_LINKS);
 HASH(ports, __u32, struct weft_port, WEFT_MAX_NODE_METERS / 2);
 HASH(exits, struct weft_key, struct weft_exit, WEFT_MAX_NODE_METERS);
-HASH(switches, __u32, struct weft_switch, WEFT_MAX_SWITCHES);
+HASH(switches, __u32, struct weft_switch, WEFT_MAX_SWITCHES + 1);
 HASH(routes, struct weft_key, struct weft_route, WEFT_MAX_NODE_FLOWS);
 HASH(addresses, struct weft_address_key, struct weft_address, WEFT_MAX_NODE_ADDRESSES);
+
+/* The kernel takes an interface out of this as it goes, before its index can be a stranger's. */
+struct {
+	__uint(type, BPF_MAP_TYPE_DEVMAP_HASH);
+	__uint(max_entries, MOST_INTERFACES);
+	__type(key, __u32);
+	__type(value, __u32);
+} interfaces SEC(".maps");
 
 /* Made by weftd, then changed by the datapath. */
 ARRAY(meters, struct weft_meter, WEFT_MAX_NODE_METERS + 1);
@@ -62,6 +72,9 @@ ARRAY(past_traffic, struct weft_traffic, WEFT_MAX_NODE_LINKS + 1);
 HASH(drops, struct weft_drop_key, __u64, 2 * WEFT_MAX_NODE_METERS);
 ARRAY(recent, struct recent_sighting, RECENT_SIGHTINGS);
 ARRAY(learning_due, __u64, WEFT_MAX_NODE_METERS + 1);
+ARRAY(echoes, struct weft_echoes, WEFT_MAX_NODE_LINKS + 1);
+ARRAY(faults, struct weft_faults, WEFT_MAX_NODES + 1);
+RING(alarms, 1 << 16);
 RING(sightings, 1 << 19);
 RING(greetings, 1 << 16);
 
@@ -72,9 +85,20 @@ static __always_inline struct weft_meter *meter_at(__u32 index)
 	return bpf_map_lookup_elem(&meters, &index);
 }
 
-static __always_inline const struct weft_attachment *attachment_at(__u32 ifindex)
+static __always_inline bool exit_is_open(const struct weft_exit *exit)
 {
-	return bpf_map_lookup_elem(&attachments, &ifindex);
+	return exit && bpf_map_lookup_elem(&interfaces, &exit->ifindex);
+}
+
+/* Turns `key` into that of the link's spare exit, if that is the one. */
+static __always_inline const struct weft_exit *link_exit(struct weft_key *key, __u8 tag_flags)
+{
+	const struct weft_exit *exit = bpf_map_lookup_elem(&exits, key);
+
+	if (exit || !(tag_flags & WEFT_TAG_SPARE))
+		return exit;
+	key->vni = 0;
+	return bpf_map_lookup_elem(&exits, key);
 }
 
 #endif

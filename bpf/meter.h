@@ -135,7 +135,7 @@ static __always_inline int port_send(struct frame *frame, const struct weft_key 
 {
 	struct note note = {};
 
-	if (!exit || !exit->ifindex)
+	if (!exit_is_open(exit))
 		return frame_drop(frame, exit ? port : NULL, WEFT_DROP_NO_PORT);
 	if (!frame_fits(frame, exit->mtu))
 		return frame_drop(frame, port, WEFT_DROP_TOO_BIG);

@@ -10,10 +10,16 @@
 #define KEEPS_ORDER 1
 #endif
 
-static __noinline void start_epoch(struct weft_flow *flow, __u32 epoch)
+/* So many frames on each path tell of a failover, as one may be lost. */
+#define FAILOVER_FRAMES 8
+
+static __noinline void start_epoch(struct weft_flow *flow, const struct weft_route *route)
 {
+	__u32 epoch = route->epoch;
+
 	bpf_spin_lock(&flow->lock);
 	if (weft_seq_diff(epoch, flow->epoch) > 0) {
+		flow->failed_over = weft_seq_diff(route->failover_epoch, flow->epoch) > 0;
 		flow->epoch = epoch;
 		flow->epoch_from = flow->seq;
 		__builtin_memset(flow->paths, 0, sizeof(flow->paths));
@@ -68,6 +74,8 @@ static __always_inline void number(const struct frame *frame, struct weft_flow *
 		}
 		if (path->cpu && path->cpu != cpu + 1)
 			tag->flags |= WEFT_TAG_MOVED;
+		if (flow->failed_over && path->seq < FAILOVER_FRAMES)
+			tag->flags |= WEFT_TAG_FAILOVER;
 		path->cpu = cpu + 1;
 		tag->seq = flow->seq++;
 		tag->path_seq = path->seq++;
@@ -113,30 +121,29 @@ static __always_inline int split(struct frame *frame, const struct weft_key *fro
 	if (!route || !flow || !route->path_count)
 		return frame_drop(frame, from, WEFT_DROP_NO_PATH);
 	if (flow->epoch != route->epoch)
-		start_epoch(flow, route->epoch);
+		start_epoch(flow, route);
 	if (route->path_count > 1)
 		index = choose_path(from->vni, node, frame->bytes);
 	barrier_var(index);
 	index %= WEFT_MAX_PATHS;
 	path = &route->paths[index];
-	room = outer_length(path->labels);
 
 	key = (struct weft_key){ from->vni, WEFT_KIND_LINK, path->label };
-	exit = bpf_map_lookup_elem(&exits, &key);
-	if (!exit || !exit->ifindex)
+	exit = link_exit(&key, route->flags);
+	if (!exit_is_open(exit))
 		return frame_drop(frame, from, WEFT_DROP_NO_LINK);
+	room = outer_length(path->labels) + outer_extra(exit);
 	if (!meter_admit(frame, &exit->rate,
 			 frame->bytes + frame->segments * (room + WEFT_LINE_OVERHEAD), &note))
 		return frame_drop(frame, from, WEFT_DROP_LINK_RATE);
-	if (tag_make_room(frame, room, exit->flags & WEFT_EXIT_HARDWARE))
+	if (tag_make_room(frame, room, exit->flags))
 		return frame_drop(frame, from, WEFT_DROP_NO_MEMORY);
 
-	__builtin_memcpy(&outer.eth, exit->macs, sizeof(exit->macs));
 	tag_for_path(&outer.header.tag, frame, node, route, flow, index);
 	outer.header.tag.in_port = bpf_htons(from->id);
 	outer.header.tag.out_port = bpf_htons(port);
 	number(frame, flow, index, meter_next_cpu(frame, &note), &outer.header.tag);
-	if (tag_write(frame, &outer, from->vni, WEFT_OPTION_TAG, path))
+	if (tag_write(frame, &outer, from->vni, WEFT_OPTION_TAG, path, exit))
 		return frame_drop(frame, from, WEFT_DROP_NO_MEMORY);
 	return exit_send(frame, exit, &note);
 }

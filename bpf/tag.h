@@ -3,26 +3,15 @@
 #ifndef BPF_TAG_H
 #define BPF_TAG_H
 
-#include <linux/errno.h>
+#include "outer.h"
 
-#include "frame.h"
-
-#define IP_DONT_FRAGMENT 0x4000
-#define OUTER_TTL 64
-#define TOS_NETWORK_CONTROL 0xc0
-#define OUTER_LEN (ETH_HLEN + sizeof(struct weft_header))
 /* The kernel leaves no less after taking a header off. */
 #define SHORTEST_INNER (ETH_HLEN + sizeof(struct iphdr))
-#define TUNNEL_FLAGS                                                                             \
-	(BPF_F_ADJ_ROOM_FIXED_GSO | BPF_F_ADJ_ROOM_ENCAP_L3_IPV4 | BPF_F_ADJ_ROOM_ENCAP_L4_UDP | \
-	 BPF_F_ADJ_ROOM_ENCAP_L2_ETH | BPF_F_ADJ_ROOM_ENCAP_L2(ETH_HLEN))
-
-/* From `eth` on, what comes before the route. */
-struct outer {
-	__u16 alignment;
-	struct ethhdr eth;
-	struct weft_header header;
-};
+#define TUNNEL_FLAGS                                                                            \
+	(BPF_F_ADJ_ROOM_FIXED_GSO | BPF_F_ADJ_ROOM_ENCAP_L4_UDP | BPF_F_ADJ_ROOM_ENCAP_L2_ETH | \
+	 BPF_F_ADJ_ROOM_ENCAP_L2(ETH_HLEN))
+#define TUNNEL_IN_IPV4 (TUNNEL_FLAGS | BPF_F_ADJ_ROOM_ENCAP_L3_IPV4)
+#define TUNNEL_IN_IPV6 (TUNNEL_FLAGS | BPF_F_ADJ_ROOM_ENCAP_L3_IPV6)
 
 struct vlan_tag {
 	__be16 type, control;
@@ -44,7 +33,7 @@ static __always_inline bool tag_can_offload(const struct frame *frame)
 {
 	/* With no room asked for, this fails and changes nothing; how it fails is the answer. */
 	return !frame->skb->vlan_present &&
-	       bpf_skb_adjust_room(frame->skb, 0, BPF_ADJ_ROOM_MAC, TUNNEL_FLAGS) == -EINVAL;
+	       bpf_skb_adjust_room(frame->skb, 0, BPF_ADJ_ROOM_MAC, TUNNEL_IN_IPV4) == -EINVAL;
 }
 
 /* Takes the loose tag off, and returns how many bytes of `inner` then belong at the start. */
@@ -64,20 +53,21 @@ static __always_inline int gather_tags(struct __sk_buff *skb, struct inner *inne
 }
 
 /* Makes `room` bytes before the tenant's frame, whose tags all end up in its bytes. */
-static __always_inline long tag_make_room(struct frame *frame, __u32 room, bool hardware)
+static __always_inline long tag_make_room(struct frame *frame, __u32 room, __u16 exit_flags)
 {
+	__u64 tunnel = exit_flags & WEFT_EXIT_IPV6 ? TUNNEL_IN_IPV6 : TUNNEL_IN_IPV4;
 	struct __sk_buff *skb = frame->skb;
 	struct inner inner = {};
 	int size;
 
 	if (frame->is_xdp)
 		return bpf_xdp_adjust_head(frame->xdp, -(int)room);
-	if (!skb->vlan_present && !skb->gso_size && !hardware)
+	if (!skb->vlan_present && !skb->gso_size && !(exit_flags & WEFT_EXIT_HARDWARE))
 		return bpf_skb_change_head(skb, room, 0);
 	if (bpf_skb_load_bytes(skb, 0, &inner, ETH_HLEN))
 		return -EINVAL;
 	if (!skb->vlan_present) {
-		if (!bpf_skb_adjust_room(skb, room, BPF_ADJ_ROOM_MAC, TUNNEL_FLAGS))
+		if (!bpf_skb_adjust_room(skb, room, BPF_ADJ_ROOM_MAC, tunnel))
 			return bpf_skb_store_bytes(skb, room, &inner, ETH_HLEN, 0);
 		return skb->gso_size ? -EINVAL : bpf_skb_change_head(skb, room, 0);
 	}
@@ -91,26 +81,22 @@ static __always_inline long tag_make_room(struct frame *frame, __u32 room, bool 
 
 /* Fills in all around the tag, and writes it and the route into the room made for them. */
 static __always_inline long tag_write(struct frame *frame, struct outer *outer, __u32 vni,
-				      __u8 option, const struct weft_path *path)
+				      __u8 option, const struct weft_path *path,
+				      const struct weft_exit *exit)
 {
 	struct weft_header *header = &outer->header;
 	__u32 words = WEFT_ROUTE_WORDS((__u32)path->labels);
-	__u32 length = frame_length(frame) - ETH_HLEN;
+	__u32 length = frame_length(frame) - ETH_HLEN - outer_extra(exit);
 	__u64 last_word = words - 1;
 
-	outer->eth.h_proto = bpf_htons(ETH_P_IP);
 	header->ip = (struct iphdr){
 		.version = 4,
 		.ihl = sizeof(header->ip) / 4,
-		.tos = option == WEFT_OPTION_FLUSH ? TOS_NETWORK_CONTROL : 0,
+		.tos = option == WEFT_OPTION_FLUSH ? WEFT_TOS_CONTROL : 0,
 		.tot_len = bpf_htons(length),
-		.frag_off = bpf_htons(IP_DONT_FRAGMENT),
-		.ttl = OUTER_TTL,
+		.frag_off = bpf_htons(WEFT_DONT_FRAGMENT),
 		.protocol = IPPROTO_UDP,
-		.saddr = bpf_htonl(WEFT_NODE_PREFIX | bpf_ntohs(header->tag.src)),
-		.daddr = bpf_htonl(WEFT_NODE_PREFIX | bpf_ntohs(header->tag.dst)),
 	};
-	header->ip.check = weft_ip_checksum(&header->ip);
 	header->udp = (struct udphdr){
 		/* One for each path of a switch, so that a NIC keeps it on one queue. */
 		.source = bpf_htons(WEFT_UDP_SOURCE_BASE | vni << 4 | (header->tag.paths & 0xf)),
@@ -127,24 +113,13 @@ static __always_inline long tag_write(struct frame *frame, struct outer *outer, 
 		.option_type = option,
 		.body_words = sizeof(header->tag) / 4 + words,
 	};
-	if (frame_store(frame, 0, &outer->eth, OUTER_LEN))
+	if (outer_store(frame, outer, exit))
 		return -ENOMEM;
 	/* In this form the verifier of Linux 6.1 can tell that the size is not 0. */
 	barrier_var(last_word);
 	if (last_word >= WEFT_MAX_ROUTE_WORDS)
 		return 0;
-	return frame_store(frame, OUTER_LEN, path->route, 4 * (last_word + 1));
-}
-
-/* The kernel still takes the frame for IPv4, and would cut it as such. A pop makes it look again.
- */
-static __always_inline long reread_protocol(struct __sk_buff *skb)
-{
-	for (int i = 0; i < 2; i++) {
-		if (bpf_skb_vlan_push(skb, bpf_htons(ETH_P_8021Q), 0))
-			return -ENOMEM;
-	}
-	return bpf_skb_vlan_pop(skb) ?: bpf_skb_vlan_pop(skb);
+	return frame_store(frame, OUTER_LEN + outer_extra(exit), path->route, 4 * (last_word + 1));
 }
 
 /* The outer VLAN tag is made loose again: a veth has room for only one in a full frame. */

@@ -23,6 +23,8 @@ SELFTESTS=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 WEFT_BUILD=${WEFT_BUILD:-${SELFTESTS%/*}/build}
 WEFT=$WEFT_BUILD/weft
 FRAMES=$WEFT_BUILD/tools/frames
+# An emulator can hold a cable up for so long that it would look dead.
+PROBE=${WEFT_SLOW:+1s}
 
 # Undoing
 
@@ -284,7 +286,8 @@ lab_up() {
 	LAB_FILE=$SCRATCH/$LAB.lab
 	cat >"$LAB_FILE"
 	defer lab_down "$LAB"
-	must timeout "$(if_slow 180 60)" "$WEFT" lab up "$LAB_FILE" name "$LAB" "$@" >/dev/null
+	must timeout "$(if_slow 180 60)" "$WEFT" lab up "$LAB_FILE" name "$LAB" \
+		${PROBE:+probe "$PROBE"} "$@" >/dev/null
 }
 
 lab_down() {

@@ -19,7 +19,8 @@
 	X(LATE, "late") /* came after its turn was given up */                                  \
 	X(NO_MEMORY, "no_memory") /* the kernel could not resize, copy or queue it */           \
 	X(RESEQUENCER_FULL, "resequencer_full") /* the resequencer fell behind */               \
-	X(LINK_LOCAL, "link_local") /* for a group address that no bridge relays */
+	X(LINK_LOCAL, "link_local") /* for a group address that no bridge relays */             \
+	X(STRANGER, "stranger") /* a fabric frame from someone other than a link's neighbour */
 
 enum weft_drop {
 	WEFT_DROP_NONE,

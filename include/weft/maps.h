@@ -86,18 +86,55 @@ struct weft_port {
 
 #define WEFT_EXIT_XDP 0x01 /* takes frames straight from XDP */
 #define WEFT_EXIT_HARDWARE 0x02
+#define WEFT_EXIT_ROUTED 0x04
+#define WEFT_EXIT_IPV6 0x08
 
-/* Where a switch's frames leave: a port, or a link that it has reserved. */
+/* An IPv4 address is mapped into IPv6, and so is the last word. */
+struct weft_ip {
+	__be32 words[4];
+};
+
+/*
+ * Where a switch's frames leave: a port, or a link that it has reserved. With a VNI of 0, a link
+ * for control frames, and at the rate that nobody has reserved.
+ */
 struct weft_exit {
 	struct weft_rate rate;
 	__u32 ifindex; /* 0 while it is down */
 	__u32 mtu; /* of a port */
 	__u8 macs[2 * ETH_ALEN]; /* of a link: the neighbour's, then ours */
-	__u16 next_port; /* in a flood; 0 after the last */
+	__u16 next_port; /* in a flood, or the next label; 0 after the last */
 	__u16 flags;
+	struct weft_ip local, remote; /* of a routed link */
 };
 
-/* Where a flood starts. By VNI. */
+/* Whom fabric frames may come from. */
+struct weft_neighbour_key {
+	__u32 ifindex;
+	struct weft_ip address; /* all zeroes on a direct link */
+};
+
+struct weft_neighbour {
+	__u16 label; /* 0 if the address is this node's own */
+	__u8 mac[ETH_ALEN]; /* on a direct link */
+	struct weft_ip local; /* on a routed one */
+};
+
+/* By label: what has come of a link's probes. */
+struct weft_echoes {
+	__u64 last; /* the newest echo's `sent`, and in the low half its `heard` */
+	__u32 count;
+	__u32 heard; /* of the neighbour's probes */
+};
+
+/* By node: its newest notice. */
+struct weft_faults {
+	__u64 serial;
+	__u64 heard_at;
+	struct weft_labels dead;
+};
+
+/* Where a flood starts. By VNI; for notices, 0, and `first_port` is a label. */
 struct weft_switch {
 	__u16 first_port, first_node;
 };
@@ -112,6 +149,7 @@ struct weft_path {
 /* The paths of a switch from this node to another. */
 struct weft_route {
 	__u32 epoch; /* goes up when the paths or their shares change */
+	__u32 failover_epoch; /* the last that began because a path had died, or 0 */
 	__u16 budget; /* for struct weft_hold */
 	__u16 fastest; /* of its paths */
 	__u32 longest_burst; /* for the addresses on that node */
@@ -202,7 +240,7 @@ struct weft_flow {
 	__u32 seq;
 	__u32 epoch, epoch_from; /* to which `paths` belong, and its first seq */
 	__u32 run;
-	__u32 unused;
+	__u32 failed_over; /* since the last epoch that had frames */
 	struct weft_path_out paths[WEFT_MAX_PATHS];
 };
 
@@ -218,9 +256,9 @@ struct weft_address {
 	__u32 seen; /* on its own node, the datapath keeps here the second of its last frame */
 };
 
-/* An interface that has the datapath attached. Only `label` is for the datapath. */
+/* An interface that has the datapath attached. Only for the next weftd. */
 struct weft_attachment {
-	__u16 label; /* 0 on a port */
+	__u16 label; /* 0 on a port, and 1 on a link */
 	__u8 xdp;
 	__u8 made_promiscuous; /* to be undone, perhaps by another weftd */
 	__u8 made_clsact;

@@ -35,12 +35,13 @@ struct weft_turn {
 
 /* Why the resequencer stopped waiting for what is missing before a frame. Part of the netlink API.
  */
-#define WEFT_GAP_CAUSES(X)                                                \
-	X(PROOF, "proof") /* later frames proved it lost */               \
-	X(FLUSH, "flush") /* a flush did */                               \
-	X(TIMER, "timer") /* the frame had waited as long as it may */    \
-	X(BUDGET, "budget") /* its switch held as many bytes as it may */ \
-	X(RESET, "reset") /* the flow started afresh, or the resequencer ends */
+#define WEFT_GAP_CAUSES(X)                                                       \
+	X(PROOF, "proof") /* later frames proved it lost */                      \
+	X(FLUSH, "flush") /* a flush did */                                      \
+	X(TIMER, "timer") /* the frame had waited as long as it may */           \
+	X(BUDGET, "budget") /* its switch held as many bytes as it may */        \
+	X(RESET, "reset") /* the flow started afresh, or the resequencer ends */ \
+	X(FAILOVER, "failover") /* the sender has left a path that died */
 
 enum weft_gap {
 	WEFT_GAP_NONE,

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
 /*
- * What crosses a link: Ethernet, IPv4, UDP, Geneve (RFC 8926) with one option of ours, and the
- * tenant's frame. The VNI is the switch.
+ * What crosses a link: Ethernet, IP, UDP, Geneve (RFC 8926) with one option of ours, and the
+ * tenant's frame. The VNI is the switch. Within a node the IP header is always of version 4.
  */
 #ifndef WEFT_WIRE_H
 #define WEFT_WIRE_H
@@ -18,6 +18,10 @@
 /* A direct link needs no addresses, so a node goes by 169.254.0.0 plus its id. */
 #define WEFT_NODE_PREFIX 0xa9fe0000U
 #define WEFT_NODE_PREFIX_MASK 0xffff0000U
+#define WEFT_ANY_NODE 0xffff
+#define WEFT_TTL 64
+#define WEFT_TOS_CONTROL 0xc0 /* CS6 */
+#define WEFT_DONT_FRAGMENT 0x4000
 
 #define WEFT_GENEVE_CONTROL 0x80 /* RFC 8926 3.4: O */
 #define WEFT_GENEVE_CRITICAL 0x40 /* RFC 8926 3.4: C */
@@ -27,6 +31,10 @@
 /* These two are control frames with a tag and a route, and no payload. */
 #define WEFT_OPTION_FLUSH 0x83 /* to a flow's first node: answer along path `suspect` */
 #define WEFT_OPTION_FLUSHED 0x84 /* the answer: no burst below `seq` is still on this path */
+/* These are control frames between the two ends of a link, like a hello. */
+#define WEFT_OPTION_PROBE 0x85
+#define WEFT_OPTION_ECHO 0x86
+#define WEFT_OPTION_NOTICE 0x87 /* its payload is a struct weft_labels */
 
 struct weft_geneve {
 	__u8 option_words; /* the top two bits are the version, 0 */
@@ -41,6 +49,8 @@ struct weft_geneve {
 #define WEFT_TAG_ORDERED 0x01 /* may have overtaken another frame: check its turn */
 #define WEFT_TAG_BORROWED 0x02 /* above its port's rate; no sender sets it */
 #define WEFT_TAG_MOVED 0x04 /* has changed CPU, so it may have overtaken one on its own path */
+#define WEFT_TAG_SPARE 0x08 /* where its switch has no reservation, may use what nobody has */
+#define WEFT_TAG_FAILOVER 0x10 /* a path has died, with frames from before this epoch */
 #define WEFT_PORT_FLOOD 0xffff
 /* Every flow wraps early, so that a fault there cannot hide for long. */
 #define WEFT_FIRST_SEQ 0xfffffe0cU
@@ -81,6 +91,26 @@ struct weft_hello {
 	__be32 echo; /* the last time heard, plus how long ago that was */
 };
 
+/* The datapath sends a probe back as its echo, so that no daemon has to. */
+struct weft_probe {
+	__be16 src, dst; /* as in a tag */
+	__be32 sent; /* counts the probes on this link */
+	__be32 heard; /* in an echo: how many of them have arrived */
+	__u8 unused[12];
+};
+
+/* Which of a node's links are dead. Every node passes a new one on, over all its links. */
+struct weft_notice {
+	__be16 src, dst; /* the node that it is about, and WEFT_ANY_NODE */
+	__be32 serial[2]; /* the high half first; goes up with each one sent */
+	__u8 unused[12];
+};
+
+/* A bit for each label, the lowest bit of the first byte first. */
+struct weft_labels {
+	__u64 words[(WEFT_MAX_NODE_LINKS + 1) / 64];
+};
+
 /* Starts after the outer Ethernet header, where it is aligned. */
 struct weft_header {
 	struct iphdr ip;
@@ -89,6 +119,8 @@ struct weft_header {
 	union {
 		struct weft_tag tag;
 		struct weft_hello hello;
+		struct weft_probe probe;
+		struct weft_notice notice;
 	};
 };
 

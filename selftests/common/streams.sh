@@ -65,7 +65,7 @@ last_node_jq() {
 # start_weftd NODE [ OPTION... ]
 start_weftd() {
 	spawn_on "$1" "$WEFT_BUILD/weftd" --name "$1" --store "sqlite:/run/weft/labs/$LAB/store.db" \
-		"${@:2}" 2>>"$SCRATCH/$LAB-$1.log"
+		${PROBE:+--probe "$PROBE"} "${@:2}" 2>>"$SCRATCH/$LAB-$1.log"
 }
 
 send() {

@@ -164,7 +164,9 @@ struct packet packet_tagged(const struct tagging *tagging, const struct packet *
 	packet_append(&packet, 1, tagging->segments);
 	packet_append(&packet, 1, tagging->epoch);
 	packet_append(&packet, 1, (tagging->path_count - 1) * 16 + tagging->path);
-	packet_append(&packet, 1, tagging->ordered + 4 * tagging->moved);
+	packet_append(&packet, 1,
+		      tagging->ordered + 4 * tagging->moved + 8 * tagging->spare +
+			      16 * tagging->failed_over);
 	packet_append(&packet, 1, tagging->hop);
 	packet_append(&packet, 1, tagging->labels);
 	packet_append(&packet, 2, tagging->run);
@@ -199,6 +201,49 @@ struct packet packet_hello(const uint8_t *body)
 
 	append_tunnel(&packet, &tagging, true, HELLO_BODY, 0);
 	append_bytes(&packet, body, HELLO_BODY);
+	return packet;
+}
+
+struct packet packet_control(const struct tagging *tagging, uint8_t option, uint32_t first,
+			     uint32_t second, const struct packet *payload)
+{
+	struct tagging of_link = *tagging;
+	struct packet packet = {};
+
+	of_link.vni = 0;
+	append_tunnel(&packet, &of_link, true, HELLO_BODY, payload ? payload->length : 0);
+	packet.bytes[AT_OPTION_TYPE] = option;
+	packet_append(&packet, 2, tagging->src);
+	packet_append(&packet, 2, tagging->dst);
+	packet_append(&packet, 4, first);
+	packet_append(&packet, 4, second);
+	packet.length += HELLO_BODY - 12;
+	if (payload)
+		append_bytes(&packet, payload->bytes, payload->length);
+	return packet;
+}
+
+struct packet packet_routed(const struct packet *direct, bool ipv6, uint8_t from, uint8_t to)
+{
+	struct packet packet = *direct;
+
+	if (!ipv6) {
+		packet_set(&packet, AT_IP_SOURCE, 4, 0x0a000000 + from);
+		packet_set(&packet, AT_IP_DESTINATION, 4, 0x0a000000 + to);
+		packet_fix_ip_checksum(&packet);
+		return packet;
+	}
+	packet.length = AT_TYPE;
+	packet_append(&packet, 2, 0x86dd);
+	packet_append(&packet, 4, 0x60000000 + (direct->bytes[AT_IP + 1] << 20));
+	packet_append(&packet, 2, direct->length - AT_UDP);
+	packet_append(&packet, 1, 17);
+	packet_append(&packet, 1, 64);
+	for (int i = 0; i < 2; i++) {
+		packet_append(&packet, 8, 0xfd00ULL << 48);
+		packet_append(&packet, 8, i ? to : from);
+	}
+	append_bytes(&packet, direct->bytes + AT_UDP, direct->length - AT_UDP);
 	return packet;
 }
 

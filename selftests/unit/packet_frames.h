@@ -18,8 +18,10 @@ enum packet_offset {
 	AT_IP_LENGTH = 16,
 	AT_IP_ID = 18,
 	AT_IP_FRAGMENT = 20,
+	AT_IP_TTL = 22,
 	AT_IP_PROTOCOL = 23,
 	AT_IP_CHECKSUM = 24,
+	AT_IP_SOURCE = 26,
 	AT_IP_DESTINATION = 30,
 	AT_UDP = 34,
 	AT_UDP_DESTINATION = 36,
@@ -57,7 +59,7 @@ struct tagging {
 	uint32_t vni, seq;
 	uint16_t ip_id, src, dst, in_port, out_port, path_seq, run, time;
 	uint8_t segments, epoch, path_count, path, hop, labels;
-	bool ordered, moved;
+	bool ordered, moved, spare, failed_over;
 	uint16_t route[PACKET_MOST_LABELS];
 };
 
@@ -85,6 +87,12 @@ struct packet packet_tagged(const struct tagging *tagging, const struct packet *
 struct packet packet_flush(const struct tagging *tagging, bool answer, uint32_t word);
 /* `body` has 24 bytes. */
 struct packet packet_hello(const uint8_t *body);
+/* A probe, an echo or a notice. `first` and `second` are the words after the two nodes. */
+struct packet packet_control(const struct tagging *tagging, uint8_t option, uint32_t first,
+			     uint32_t second, const struct packet *payload);
+
+/* A frame of a direct link as a routed one has it, from 10.0.0.`from` or fd00::`from`. */
+struct packet packet_routed(const struct packet *direct, bool ipv6, uint8_t from, uint8_t to);
 
 /* "same", or the first difference. The text lasts until the next call. */
 const char *packet_compare(const struct packet *seen, const struct packet *wanted);

@@ -258,9 +258,10 @@ static void a_route_past_the_limit_is_malformed(void **state)
 
 static void every_truncation_is_caught(void **state)
 {
-	const struct packet frames[] = { sound_frame(false), sound_frame(true),
-					 packet_hello(hello_body) };
+	struct packet frames[] = { sound_frame(false), sound_frame(true),
+				   packet_hello(hello_body) };
 
+	packet_set(&frames[2], ETH_ALEN, ETH_ALEN, rig_arriving(1).from_mac);
 	for (size_t i = 0; i < ARRAY_SIZE(frames); i++) {
 		for (struct packet cut = frames[i]; --cut.length >= SHORTEST_RUN;)
 			assert_outcome(run_receive(LINK_A, &cut),
@@ -294,7 +295,7 @@ static uint32_t check_sound(const struct packet *frame)
 	assert_int_equal(packet_get(frame, AT_UDP_LENGTH, 2), frame->length - AT_UDP);
 	assert_int_equal(AT_OPTION_CLASS + 4 * frame->bytes[AT_GENEVE], start);
 	assert_int_equal(packet_get(frame, AT_GENEVE_PROTOCOL, 2), ETH_P_TEB);
-	assert_int_equal(packet_get(frame, AT_VNI, 3), VNI);
+	assert_true(packet_get(frame, AT_VNI, 3) == VNI || frame->bytes[AT_FLAGS] & WEFT_TAG_SPARE);
 	assert_int_equal(packet_get(frame, AT_OPTION_CLASS, 3), 0xff5781);
 	assert_in_range(start + ETH_HLEN, 0, frame->length);
 	return start;
@@ -318,6 +319,11 @@ static void check_forwarded(const struct packet *frame, const struct outcome *ou
 				 dev_ids[dev]);
 		wanted.bytes[AT_HOP]++;
 		memcpy(wanted.bytes, rig.exits[dev].macs, sizeof(rig.exits[dev].macs));
+		wanted.bytes[AT_IP_TTL] = 64;
+		packet_set(&wanted, AT_IP_SOURCE, 4, 0xa9fe0000 + packet_get(frame, AT_SRC, 2));
+		packet_set(&wanted, AT_IP_DESTINATION, 4,
+			   0xa9fe0000 + packet_get(frame, AT_DST, 2));
+		packet_fix_ip_checksum(&wanted);
 	}
 	assert_packet(&outcome->packet, &wanted);
 }

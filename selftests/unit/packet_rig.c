@@ -105,6 +105,14 @@ static void zero_array(const struct bpf_map *map, uint32_t count)
 	free(zero);
 }
 
+static void empty_hash(const struct bpf_map *map)
+{
+	uint64_t key[4];
+
+	while (!bpf_map_get_next_key(bpf_map__fd(map), NULL, key))
+		assert_int_equal(bpf_map_delete_elem(bpf_map__fd(map), key), 0);
+}
+
 static void put_mac(uint8_t *to, uint64_t mac)
 {
 	mac = htobe64(mac << 16);
@@ -131,21 +139,24 @@ static struct weft_rate unlimited_rate(struct weft_key key, uint32_t index)
 static void reset_dev(enum dev dev)
 {
 	const struct weft_key in = { VNI, WEFT_KIND_PORT_IN, dev_ids[dev] };
-	const struct weft_attachment attachment = { .label = dev <= PORT_B ? 0 : dev_ids[dev] };
+	const struct weft_neighbour_key from = { .ifindex = rig.ifindex[dev] };
+	struct weft_neighbour neighbour = { .label = dev_ids[dev] };
 	struct weft_exit *exit = &rig.exits[dev];
 
 	assert_int_equal(rig_set_mtu(dev, dev <= PORT_B ? RIG_MTU : WEFT_FULL_LINK_MTU), 0);
-	put(rig.datapath.bpf->maps.attachments, &rig.ifindex[dev], &attachment);
+	put(rig.datapath.bpf->maps.interfaces, &rig.ifindex[dev], &rig.ifindex[dev]);
 	*exit = (struct weft_exit){
 		.rate = unlimited_rate(rig_exit_key(dev), 1 + dev),
 		.ifindex = rig.ifindex[dev],
 		.mtu = dev <= PORT_B ? RIG_MTU : 0,
-		.next_port = dev == PORT_A ? dev_ids[PORT_B] : 0,
+		.next_port = dev == PORT_A || dev == LINK_A ? dev_ids[dev + 1] : 0,
 		.flags = rig.hook == HOOK_XDP ? WEFT_EXIT_XDP : 0,
 	};
 	if (dev > PORT_B) {
 		put_mac(exit->macs, NEIGHBOUR_MAC(dev));
 		put_mac(exit->macs + ETH_ALEN, OWN_MAC(dev));
+		put_mac(neighbour.mac, NEIGHBOUR_MAC(dev));
+		put(rig.datapath.bpf->maps.neighbours, &from, &neighbour);
 		return;
 	}
 	rig.ports[dev] = (struct weft_port){
@@ -166,13 +177,19 @@ int rig_reset(void **state)
 	rig.hook = *(enum hook *)*state;
 	zero_array(bpf->maps.recent, bpf_map__max_entries(bpf->maps.recent));
 	zero_array(bpf->maps.learning_due, 1 + METERS);
+	zero_array(bpf->maps.echoes, WEFT_MAX_NODE_LINKS + 1);
+	zero_array(bpf->maps.faults, WEFT_MAX_NODES + 1);
+	empty_hash(bpf->maps.neighbours);
+	empty_hash(bpf->maps.exits);
 	rig_take_drops();
+	rig_take_events(rig.datapath.alarms_fd, NULL, 0);
 	rig_take_events(rig.datapath.sightings_fd, NULL, 0);
 	rig_take_events(rig.datapath.greetings_fd, NULL, 0);
 
 	for (enum dev dev = 0; dev < DEV_COUNT; dev++)
 		reset_dev(dev);
 	put(bpf->maps.switches, &vni, &first);
+	put(bpf->maps.switches, &(uint32_t){ 0 }, &(struct weft_switch){ dev_ids[LINK_A], 0 });
 	rig_set_flow(&flow);
 	rig.datapath.settings.in_kernel = false;
 	rig_apply_settings();
@@ -195,8 +212,33 @@ void rig_apply(void)
 		put(bpf->maps.exits, &key, &rig.exits[dev]);
 		if (dev <= PORT_B)
 			put(bpf->maps.ports, &rig.ifindex[dev], &rig.ports[dev]);
+		else
+			put(bpf->maps.exits, &(struct weft_key){ 0, key.kind, key.id },
+			    &rig.exits[dev]);
 	}
 	put(bpf->maps.routes, &flow_key, &rig.route);
+}
+
+static struct weft_ip ip_of(bool ipv6, uint8_t host)
+{
+	if (ipv6)
+		return (struct weft_ip){ { htobe32(0xfd000000), 0, 0, htobe32(host) } };
+	return (struct weft_ip){ { 0, 0, htobe32(0xffff), htobe32(0x0a000000 + host) } };
+}
+
+void rig_make_routed(enum dev link, bool ipv6)
+{
+	const struct bpf_map *map = rig.datapath.bpf->maps.neighbours;
+	struct weft_neighbour_key from = { .ifindex = rig.ifindex[link] };
+	struct weft_exit *exit = &rig.exits[link];
+
+	bpf_map_delete_elem(bpf_map__fd(map), &from);
+	exit->flags |= WEFT_EXIT_ROUTED | (ipv6 ? WEFT_EXIT_IPV6 : 0);
+	from.address = exit->local = ip_of(ipv6, OWN_HOST);
+	put(map, &from, &(struct weft_neighbour){});
+	from.address = exit->remote = ip_of(ipv6, PEER_HOST);
+	put(map, &from, &(struct weft_neighbour){ dev_ids[link], .local = exit->local });
+	rig_apply();
 }
 
 struct weft_meter rig_meter(const struct weft_rate *rate)

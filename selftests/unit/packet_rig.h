@@ -27,6 +27,9 @@
 #define RIG_BUDGET 0x1234
 #define OWN_RUN 0x6a6b
 #define FAR_RUN 0x7a7b
+/* The last bytes of the addresses on a routed link. */
+#define OWN_HOST 0x11
+#define PEER_HOST 0x22
 
 #define RIG_SKIP 4 /* the exit status */
 
@@ -65,7 +68,9 @@ int rig_open(void);
 
 /* Sets a case up: nothing is limited, all three addresses are known, and link_a leads THERE. */
 int rig_reset(void **state);
+/* A link's exit also serves for its spare rate and its control frames. */
 void rig_apply(void);
+void rig_make_routed(enum dev link, bool ipv6);
 /* Of the interface. Returns a negative errno if it fails. */
 int rig_set_mtu(enum dev dev, int mtu);
 

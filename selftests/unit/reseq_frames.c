@@ -27,7 +27,8 @@ void held_header_write(const struct held_header *fields, void *data)
 		.tag.segments = fields->segments ?: !fields->is_answer,
 		.tag.epoch = fields->epoch,
 		.tag.paths = ((fields->paths ?: 2) - 1) << 4 | fields->path,
-		.tag.flags = WEFT_TAG_ORDERED | (fields->moved ? WEFT_TAG_MOVED : 0),
+		.tag.flags = WEFT_TAG_ORDERED | (fields->moved ? WEFT_TAG_MOVED : 0) |
+			     (fields->failed_over ? WEFT_TAG_FAILOVER : 0),
 	};
 
 	data = mempcpy(data, &hold, sizeof(hold));

@@ -16,7 +16,7 @@ struct held_header {
 	__u16 run;
 	__u32 budget;
 	__u8 count; /* of its segments, if it is whole */
-	bool whole, moved, is_answer;
+	bool whole, moved, failed_over, is_answer;
 	__u32 epoch_from;
 };
 

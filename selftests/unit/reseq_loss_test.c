@@ -272,6 +272,28 @@ static void an_older_epoch_is_left_to_the_timer(void **state)
 	assert_int_equal(bench.core.stats.flushes, 1);
 }
 
+static void a_failover_ends_the_wait_for_an_older_epoch(void **state)
+{
+	give('c', .seq = 2, .epoch = 1);
+	give('f', .seq = 5, .epoch = 2, .paths = 1, .failed_over = true);
+	bench_wait(RESEQ_GRACE_NS - 1);
+	give('b', .seq = 1, .epoch = 1, .path = 1);
+	assert_back("");
+	bench_wait(RESEQ_TICK_NS + 1);
+	assert_back("bcf");
+	assert_outcome('f', WEFT_GAP_FAILOVER | WEFT_OUTCOME_WAITED);
+}
+
+static void a_failover_spares_the_frames_of_its_own_epoch(void **state)
+{
+	give('b', .seq = 1, .epoch = 2, .failed_over = true);
+	bench_wait(RESEQ_MOST_GRACE_NS);
+	give('d', .seq = 3, .epoch = 2, .path_seq = 1, .failed_over = true);
+	bench_wait(2 * RESEQ_MOST_GRACE_NS);
+	give('c', .seq = 2, .epoch = 2, .path = 1, .failed_over = true);
+	assert_back("bcd");
+}
+
 static void an_answer_that_has_moved_gets_a_grace(void **state)
 {
 	give('b', .seq = 1);
@@ -449,6 +471,8 @@ int main(void)
 		bench_test(a_flush_settles_the_rest_of_a_burst),
 		bench_test(an_answer_tells_where_the_epoch_began),
 		bench_test(an_older_epoch_is_left_to_the_timer),
+		bench_test(a_failover_ends_the_wait_for_an_older_epoch),
+		bench_test(a_failover_spares_the_frames_of_its_own_epoch),
 		bench_test(an_answer_that_has_moved_gets_a_grace),
 		bench_test(wrong_answers_do_nothing),
 		bench_test(an_answer_that_was_not_asked_for_proves_nothing),

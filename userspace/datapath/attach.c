@@ -1,17 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "datapath/attach.h"
 
+#include <bpf/bpf.h>
 #include <linux/if.h>
 #include <unistd.h>
 
 #include "base/util.h"
 #include "datapath.skel.h"
-#include "datapath/counters.h"
 #include "datapath/hooks.h"
 #include "host/devices.h"
 
 /* Each takes the kernel milliseconds to make and to end, also when this process does. */
 #define MOST_SHORTCUTS 64
+/* A longer frame is in several pieces, which few drivers can send from XDP. */
+#define MOST_XDP_MTU 3498
 
 /* An interface that has its TC program on tcx too, which takes 8 % off a round trip. */
 struct shortcut {
@@ -102,6 +104,8 @@ const struct weft_attachment *attach_interface(struct datapath *datapath,
 		attachment.label = label;
 		if (set_programs(datapath, interface, hook, &attachment, err))
 			return NULL;
+		bpf_map_update_elem(bpf_map__fd(datapath->bpf->maps.interfaces), &interface->index,
+				    &interface->index, BPF_ANY);
 		/* A real NIC would drop frames for the addresses behind other ports. */
 		if (!label && !interface->promiscuous)
 			attachment.made_promiscuous =
@@ -123,14 +127,13 @@ static void detach(const void *key, const void *value, void *context)
 	struct datapath *datapath = context;
 	int index = *(const int *)key;
 
+	bpf_map_delete_elem(bpf_map__fd(datapath->bpf->maps.interfaces), &index);
 	close_shortcut(datapath, index);
 	hooks_set_xdp(index, NULL);
 	/* Without our filter, the index may be a stranger's by now. */
 	if (hooks_remove_tc(datapath->host, index, attachment->made_clsact) &&
 	    attachment->made_promiscuous)
 		host_set_flag(datapath->host, index, IFF_PROMISC, false);
-	if (attachment->label)
-		counters_reset_link(datapath, attachment->label);
 }
 
 void attach_sweep(struct datapath *datapath)
@@ -142,4 +145,15 @@ const struct weft_attachment *attach_find(const struct datapath *datapath,
 					  const struct interface *interface)
 {
 	return interface ? mirror_get(&datapath->attachments, &interface->index) : NULL;
+}
+
+uint16_t attach_exit_flags(const struct datapath *datapath, const struct interface *interface,
+			   const struct weft_attachment *attachment)
+{
+	uint16_t flags = interface->veth ? 0 : WEFT_EXIT_HARDWARE;
+
+	if (attachment->xdp && interface->mtu <= MOST_XDP_MTU &&
+	    (!interface->veth || host_peer_has_xdp(datapath->host, interface)))
+		flags |= WEFT_EXIT_XDP;
+	return flags;
 }

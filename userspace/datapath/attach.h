@@ -21,4 +21,8 @@ void attach_sweep(struct datapath *datapath);
 const struct weft_attachment *attach_find(const struct datapath *datapath,
 					  const struct interface *interface);
 
+/* For a struct weft_exit. */
+uint16_t attach_exit_flags(const struct datapath *datapath, const struct interface *interface,
+			   const struct weft_attachment *attachment);
+
 #endif

@@ -46,17 +46,17 @@ struct weft_traffic counters_link(const struct datapath *datapath, uint16_t labe
 	return sum;
 }
 
-void counters_flow(const struct datapath *datapath, uint32_t vni, uint16_t node,
-		   struct sent_counts *sent, struct received_counts *received)
+void counters_flow(struct datapath *datapath, uint32_t vni, uint16_t node, struct sent_counts *sent,
+		   struct received_counts *received)
 {
 	const struct weft_key key = { vni, WEFT_KIND_NODE, node };
-	const struct weft_route *route = mirror_get(&datapath->routes, &key);
 	struct weft_flow flow = {};
+	struct weft_route route;
 
 	bpf_map_lookup_elem_flags(datapath->flows_fd, &key, &flow, BPF_F_LOCK);
 	/* The datapath starts an epoch with its first frame. */
-	if (route && flow.epoch != route->epoch) {
-		flow.epoch = route->epoch;
+	if (routes_get(&datapath->routes, &key, &route) && flow.epoch != route.epoch) {
+		flow.epoch = route.epoch;
 		memset(flow.paths, 0, sizeof(flow.paths));
 	}
 	health_count_sent(sent, &flow, clock_ns());
@@ -68,7 +68,7 @@ struct order_counts counters_order(const struct datapath *datapath)
 	struct order_counts counts = {};
 	struct weft_flow flow;
 
-	for (const struct mirror_entry *route = datapath->routes.entries; route;
+	for (const struct mirror_entry *route = datapath->routes.mirror.entries; route;
 	     route = route->hh.next) {
 		if (bpf_map_lookup_elem(datapath->flows_fd, route->hh.key, &flow))
 			continue;

@@ -22,8 +22,8 @@ struct weft_traffic counters_meter(const struct datapath *datapath, const struct
 /* All switches' frames out of a link, as it carries them. */
 struct weft_traffic counters_link(const struct datapath *datapath, uint16_t label);
 /* On the paths to and from that node. They start again when those paths change. */
-void counters_flow(const struct datapath *datapath, uint32_t vni, uint16_t node,
-		   struct sent_counts *sent, struct received_counts *received);
+void counters_flow(struct datapath *datapath, uint32_t vni, uint16_t node, struct sent_counts *sent,
+		   struct received_counts *received);
 struct order_counts counters_order(const struct datapath *datapath);
 
 void counters_add_drops(const struct datapath *datapath, const struct weft_key *account,

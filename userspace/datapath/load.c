@@ -185,7 +185,7 @@ static void open_maps(struct datapath *datapath)
 	mirror_open(&datapath->ports, bpf->maps.ports);
 	mirror_open(&datapath->exits, bpf->maps.exits);
 	mirror_open(&datapath->switches, bpf->maps.switches);
-	mirror_open(&datapath->routes, bpf->maps.routes);
+	mirror_open(&datapath->neighbours, bpf->maps.neighbours);
 	datapath->addresses_fd = bpf_map__fd(bpf->maps.addresses);
 	datapath->drops_fd = bpf_map__fd(bpf->maps.drops);
 	datapath->flows_fd = bpf_map__fd(bpf->maps.flows);
@@ -193,6 +193,11 @@ static void open_maps(struct datapath *datapath)
 	datapath->past_traffic_fd = bpf_map__fd(bpf->maps.past_traffic);
 	datapath->sightings_fd = bpf_map__fd(bpf->maps.sightings);
 	datapath->greetings_fd = bpf_map__fd(bpf->maps.greetings);
+	datapath->echoes_fd = bpf_map__fd(bpf->maps.echoes);
+	datapath->faults_fd = bpf_map__fd(bpf->maps.faults);
+	datapath->alarms_fd = bpf_map__fd(bpf->maps.alarms);
+	routes_open(&datapath->routes, bpf->maps.routes, datapath->flows_fd,
+		    datapath->settings.node);
 	meters_adopt(datapath);
 }
 

@@ -84,7 +84,7 @@ void meters_adopt(struct datapath *datapath)
 		ret = bpf_map_lookup_batch(datapath->meters_fd, from, &cursor, indexes, states,
 					   &count, NULL);
 		for (uint32_t i = 0; (!ret || ret == -ENOENT) && i < count; i++) {
-			if (states[i].key.vni)
+			if (states[i].key.kind != WEFT_KIND_NODE)
 				add(datapath, &states[i].key, indexes[i]);
 		}
 	}

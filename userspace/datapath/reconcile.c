@@ -1,20 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "datapath/reconcile.h"
 
-#include <bpf/bpf.h>
 #include <errno.h>
-#include <sys/random.h>
 
 #include "base/util.h"
 #include "datapath/attach.h"
+#include "datapath/links.h"
 #include "datapath/meters.h"
-#include "datapath/route.h"
 #include "fabric/derive.h"
-
-/* Longer than any frame can be on its way and still be waited for. */
-#define LINGER_NS (5 * WEFT_MAX_HOLD_NS / 2)
-/* A longer frame is in several pieces, which few drivers can send from XDP. */
-#define MOST_XDP_MTU 3498
 
 struct pass {
 	struct datapath *datapath;
@@ -65,38 +58,8 @@ static bool is_before(struct pass *pass, uint64_t deadline)
 static bool lingers(struct pass *pass, struct meter *meter)
 {
 	if (!meter->lingers_until || !pass->change_routes)
-		meter->lingers_until = pass->now + LINGER_NS;
+		meter->lingers_until = pass->now + ROUTES_LINGER_NS;
 	return pass->may_linger && is_before(pass, meter->lingers_until);
-}
-
-static uint16_t exit_flags(struct pass *pass, const struct interface *interface,
-			   const struct weft_attachment *attachment)
-{
-	uint16_t flags = interface->veth ? 0 : WEFT_EXIT_HARDWARE;
-
-	if (attachment->xdp && interface->mtu <= MOST_XDP_MTU &&
-	    (!interface->veth || host_peer_has_xdp(pass->datapath->host, interface)))
-		flags |= WEFT_EXIT_XDP;
-	return flags;
-}
-
-static void want_link(struct pass *pass, const struct link *link)
-{
-	const struct interface *interface = host_find(pass->datapath->host, link->dev);
-	struct weft_exit *exit = &pass->link_exits[LINK_LABEL(link->id)];
-	const struct link *peer = link_peer(pass->fabric, link);
-	const struct weft_attachment *attachment;
-
-	if (!interface || !interface->ethernet)
-		return;
-	attachment = attach_interface(pass->datapath, interface, LINK_LABEL(link->id), link->hook,
-				      trouble(pass));
-	if (!attachment || !peer || !interface->carrier)
-		return;
-	exit->ifindex = interface->index;
-	exit->flags = exit_flags(pass, interface, attachment);
-	memcpy(exit->macs, peer->mac, ETH_ALEN);
-	memcpy(exit->macs + ETH_ALEN, interface->mac, ETH_ALEN);
 }
 
 static void want_reservation(struct pass *pass, const struct vswitch *sw,
@@ -145,8 +108,8 @@ static uint32_t offload_flags(const struct fabric *fabric, const struct vswitch 
 	for (size_t i = 0; i < sw->reservation_count; i++) {
 		const struct link *link = fabric_find_link(fabric, sw->reservations[i].link);
 
-		veth |= link->veth;
-		hardware |= !link->veth;
+		veth |= link->veth && !link->remote.family;
+		hardware |= !link->veth || link->remote.family;
 		xdp_on_veth |= link->veth && (link->xdp || link->hook == WEFT_HOOK_XDP);
 	}
 	if (xdp_on_veth || (veth && hardware))
@@ -200,7 +163,7 @@ static bool want_port(struct pass *pass, const struct vswitch *sw, const struct 
 		attachment = attach_interface(datapath, interface, 0, port->hook, trouble(pass));
 	if (attachment) {
 		exit.ifindex = interface->carrier ? interface->index : 0;
-		exit.flags = exit_flags(pass, interface, attachment);
+		exit.flags = attach_exit_flags(datapath, interface, attachment);
 	}
 	ret = mirror_set(&datapath->exits, &out, &exit);
 	if (!ret && attachment)
@@ -208,73 +171,15 @@ static bool want_port(struct pass *pass, const struct vswitch *sw, const struct 
 	return succeeded(pass, sw, ret);
 }
 
-/* Random runs keep the resequencer, and the other node, from taking it for an earlier flow. */
-static int create_flow(struct datapath *datapath, const struct weft_key *key)
-{
-	struct weft_flow flow = { .seq = WEFT_FIRST_SEQ };
-	uint16_t runs[2];
-
-	if (getrandom(runs, sizeof(runs), GRND_INSECURE) < 0)
-		return -errno;
-	flow.receiver.run = runs[0];
-	flow.run = runs[1] ?: 1;
-	return bpf_map_update_elem(datapath->flows_fd, key, &flow, BPF_ANY);
-}
-
-static void delete_flow(const void *key, const void *route, void *datapath)
-{
-	bpf_map_delete_elem(((struct datapath *)datapath)->flows_fd, key);
-}
-
-/* Returns whether frames can be sent on it. */
-static bool want_route(struct pass *pass, const struct vswitch *sw, uint16_t node,
-		       struct weft_route *route)
-{
-	static const struct weft_route none;
-	const struct weft_key key = { sw->vni, WEFT_KIND_NODE, node };
-	struct mirror_entry *entry = mirror_find(&pass->datapath->routes, &key);
-	const struct weft_route *old = entry ? (const void *)entry->value : &none;
-	bool differs = memcmp(old->paths, route->paths, sizeof(route->paths)) != 0;
-	uint64_t ordered_until = entry ? entry->memo : 0;
-	int ret;
-
-	route->epoch = old->epoch;
-	if (differs && !pass->change_routes) {
-		pass->outcome->routes_held_back = true;
-		route->path_count = old->path_count;
-		route->fastest = old->fastest;
-		memcpy(route->paths, old->paths, sizeof(route->paths));
-	} else if (differs) {
-		route->epoch++;
-		ordered_until = old->path_count ? pass->now + LINGER_NS : 0;
-	}
-	if (is_before(pass, ordered_until) || route->path_count > 1)
-		route->flags = WEFT_TAG_ORDERED;
-	ret = entry ? 0 : create_flow(pass->datapath, &key);
-	if (!succeeded(pass, sw, ret ?: mirror_set(&pass->datapath->routes, &key, route)))
-		return false;
-	mirror_find(&pass->datapath->routes, &key)->memo = ordered_until;
-	return route->path_count;
-}
-
-/* Returns the first node of a flood. The list is made from its end, so it is never broken. */
+/* Returns the first node of a flood. */
 static uint16_t want_routes(struct pass *pass, const struct vswitch *sw)
 {
-	uint16_t budget = route_budget(pass->fabric, sw, pass->node), first_node = 0, last_seen = 0;
-	struct weft_route route;
+	struct routes_pass routes = { .may_change = pass->change_routes };
+	uint16_t first_node;
 
-	for (size_t i = sw->path_count; i--;) {
-		const struct path *path = &sw->paths[i];
-
-		if (path->from != pass->node || path->to == last_seen)
-			continue;
-		last_seen = path->to;
-		route_build(&route, pass->fabric, sw, path->from, path->to);
-		route.budget = budget;
-		route.next_node = first_node;
-		if (want_route(pass, sw, path->to, &route))
-			first_node = path->to;
-	}
+	succeeded(pass, sw, routes_want(&pass->datapath->routes, sw, &routes, &first_node));
+	pass->outcome->routes_held_back |= routes.held_back;
+	is_before(pass, routes.again_at);
 	return first_node;
 }
 
@@ -312,16 +217,17 @@ static void run_pass(struct pass *pass)
 	const struct fabric *fabric = pass->fabric;
 
 	*pass->outcome = (struct reconcile_outcome){};
-	for_each_link_of(i, fabric, pass->node)
-		want_link(pass, fabric->links[i]);
+	pass->out_of_room =
+		links_want(datapath, fabric, pass->link_exits, &pass->outcome->trouble) == -ENOSPC;
 	for (size_t i = 0; i < fabric->switch_count; i++)
 		want_switch(pass, fabric->switches[i]);
 	keep_lingering_exits(pass);
 
 	/* From the way in to the way out, so that no frame finds half of it. */
+	mirror_sweep(&datapath->neighbours, NULL, NULL);
 	mirror_sweep(&datapath->ports, NULL, NULL);
 	mirror_sweep(&datapath->switches, NULL, NULL);
-	mirror_sweep(&datapath->routes, delete_flow, datapath);
+	routes_sweep(&datapath->routes);
 	mirror_sweep(&datapath->exits, NULL, NULL);
 	meters_sweep(datapath);
 	attach_sweep(datapath);
@@ -340,6 +246,7 @@ void reconcile(struct datapath *datapath, const struct fabric *fabric, bool chan
 	pass->change_routes = change_routes;
 	pass->may_linger = true;
 	pass->vnis = xcalloc(howmany(WEFT_MAX_VNI + 1, NBBY), 1);
+	routes_set_fabric(&datapath->routes, fabric);
 	run_pass(pass);
 	/* Near a limit, the new has room only once the old has gone, and then what lingers. */
 	for (int again = 0; again < 2 && pass->out_of_room; again++) {

@@ -27,13 +27,10 @@ static void encode_path(struct weft_path *out, const struct path *path)
 	}
 }
 
-static void add_paths(struct weft_route *route, const struct vswitch *sw, uint32_t from,
-		      uint32_t to)
+static void add_paths(struct weft_route *route, const struct vswitch *sw, const struct path *paths)
 {
 	uint64_t slowest = WEFT_MAX_RATE;
-	const struct path *paths;
 
-	route->path_count = vswitch_paths(sw, from, to, &paths);
 	for (uint32_t i = 0; i < route->path_count; i++) {
 		encode_path(&route->paths[i], &paths[i]);
 		for (uint32_t hop = 0; hop < paths[i].hops; hop++) {
@@ -70,11 +67,9 @@ static void add_lags(struct weft_route *route, const struct fabric *fabric,
 		route->lags[i] = lag_for(longest - delays[i]);
 }
 
-static uint16_t fastest_path(const struct fabric *fabric, const struct vswitch *sw, uint32_t from,
-			     uint32_t to)
+static uint16_t fastest_path(const struct fabric *fabric, const struct path *paths, uint32_t count)
 {
-	const struct path *paths;
-	uint32_t count = vswitch_paths(sw, from, to, &paths), best = 0;
+	uint32_t best = 0;
 
 	for (uint32_t i = 1; i < count; i++) {
 		if (path_delay_us(fabric, &paths[i]) < path_delay_us(fabric, &paths[best]))
@@ -100,9 +95,43 @@ uint16_t route_budget(const struct fabric *fabric, const struct vswitch *sw, uin
 }
 
 void route_build(struct weft_route *route, const struct fabric *fabric, const struct vswitch *sw,
-		 uint32_t from, uint32_t to)
+		 const struct path *paths, uint32_t count)
 {
-	*route = (struct weft_route){ .fastest = fastest_path(fabric, sw, from, to) };
-	add_paths(route, sw, from, to);
-	add_lags(route, fabric, sw, to, from);
+	*route = (struct weft_route){ .path_count = count,
+				      .fastest = fastest_path(fabric, paths, count) };
+	add_paths(route, sw, paths);
+	add_lags(route, fabric, sw, paths->to, paths->from);
+}
+
+static uint16_t label_at(const struct weft_path *path, uint32_t hop)
+{
+	uint32_t word;
+
+	if (!hop--)
+		return path->label;
+	word = be32toh(path->route[hop / WEFT_LABELS_PER_WORD]);
+	return word >> hop % WEFT_LABELS_PER_WORD * WEFT_LABEL_BITS & ((1 << WEFT_LABEL_BITS) - 1);
+}
+
+static bool is_reported(const struct faults *faults, uint32_t link)
+{
+	return isset(faults->down[LINK_NODE(link)], LINK_LABEL(link));
+}
+
+bool route_is_broken(const struct weft_route *route, const struct fabric *fabric,
+		     const struct faults *faults, uint32_t from)
+{
+	for (const struct weft_path *path = route->paths; path < route->paths + route->path_count;
+	     path++) {
+		for (uint32_t hop = 0, node = from; hop <= path->labels; hop++) {
+			const struct link *link =
+				fabric_find_link(fabric, LINK_ID(node, label_at(path, hop)));
+
+			if (!link || !link_is_up(fabric, link) || is_reported(faults, link->id) ||
+			    is_reported(faults, link->peer))
+				return true;
+			node = LINK_NODE(link->peer);
+		}
+	}
+	return false;
 }

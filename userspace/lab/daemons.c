@@ -33,12 +33,16 @@ static int start_daemon(struct site *site, size_t node, struct process *daemon)
 {
 	const char *name = site->topology.nodes[node].name;
 	char *store = xasprintf("sqlite:%s", state_file(&site->state, "store.db", "").text);
-	const char *argv[] = { "weftd", "--name", name, "--store", store, NULL, NULL, NULL };
+	const char *argv[10] = { "weftd", "--name", name, "--store", store }, **next = &argv[5];
 	int ret;
 
 	if (site->resequencer) {
-		argv[5] = "--resequencer";
-		argv[6] = site->resequencer;
+		*next++ = "--resequencer";
+		*next++ = site->resequencer;
+	}
+	if (site->probe) {
+		*next++ = "--probe";
+		*next = site->probe;
 	}
 	daemon->log = state_file(&site->state, name, ".log");
 	ret = process_start(daemon, site->node_netns[node], argv, -1, site->err);

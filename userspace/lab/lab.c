@@ -142,7 +142,9 @@ static int make_lab(struct site *site, const struct lab_summary *summary)
 int lab_up(const char *path, const struct lab_options *options, struct error *err)
 {
 	struct lab_summary summary = { .hook = options->hook };
-	struct site site = { .resequencer = options->resequencer, .err = err };
+	struct site site = { .resequencer = options->resequencer,
+			     .probe = options->probe,
+			     .err = err };
 	int ret = topology_read(path, 0, &site.topology, err);
 
 	if (ret)

@@ -19,7 +19,7 @@ struct lab_summary {
 struct lab_options {
 	const char *name; /* or NULL for the file's base name */
 	enum weft_hook hook;
-	const char *resequencer; /* for weftd's --resequencer, or NULL */
+	const char *resequencer, *probe; /* for weftd's options of these names, or NULL */
 };
 
 /* On success, a text in `err` is a warning. */

@@ -11,7 +11,7 @@
 struct site {
 	struct topology topology;
 	struct state state;
-	const char *resequencer; /* or NULL to let each daemon choose */
+	const char *resequencer, *probe; /* or NULL to let each daemon choose */
 	int *node_netns; /* a descriptor for each node, or -1 */
 	sigset_t interrupts; /* held back until there is nothing to leave behind */
 	struct error *err;

@@ -51,6 +51,7 @@ struct reseq_epoch {
 	__u8 paths; /* 0 until a frame has been seen */
 	__u8 newest_path;
 	bool from_is_exact; /* as an answer has told it */
+	bool failed_over; /* it began when a path died, and that has been acted on */
 };
 
 /* At `due`, what is still missing below `below` is given up. */

@@ -31,6 +31,7 @@ bool reseq_header_read(struct reseq_header *header, const void *data, __u32 leng
 	header->epoch_from = __be32_to_cpu(tag.epoch_from);
 	header->node = __be16_to_cpu(tag.src);
 	header->moved = tag.flags & WEFT_TAG_MOVED;
+	header->failed_over = tag.flags & WEFT_TAG_FAILOVER;
 	header->is_answer = geneve.option_type == WEFT_OPTION_FLUSHED;
 
 	/* The limit on nodes is also the limit on a switch's flows. */

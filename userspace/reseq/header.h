@@ -11,7 +11,7 @@ struct reseq_header {
 	__u32 vni;
 	__u32 epoch_from; /* in an answer */
 	__u16 node;
-	bool moved, is_answer;
+	bool moved, failed_over, is_answer;
 };
 
 /* False if the frame is malformed; `is_answer` is set even so. */

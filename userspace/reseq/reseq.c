@@ -3,7 +3,7 @@
  * One deadline stands for five timers:
  *
  *  - flush: a gap has stood for longer than its suspects explain, or an answer is overdue.
- *  - grace: a proof from a path that may swap its frames has stood for long enough.
+ *  - grace: a failover, or a proof from a path that may swap its frames, has stood for long enough.
  *  - hold: a frame has waited as long as it may.
  *  - lag: a frame that is in order has waited as long as the datapath asked.
  *  - idle: a flow has had no frame in time for a while, and is freed.
@@ -122,9 +122,19 @@ static void receive_answer(struct reseq *reseq, const struct reseq_header *heade
 	schedule_flow(reseq, flow, now);
 }
 
+static __u64 greatest_lateness(const struct reseq_flow *flow)
+{
+	__u64 lateness_ns = 0;
+
+	for (unsigned int i = 0; i < flow->epoch.paths; i++)
+		lateness_ns = reseq_most(lateness_ns, flow->paths[i].timing.lateness_ns);
+	return lateness_ns;
+}
+
 static void resequence(struct reseq *reseq, struct reseq_flow *flow, struct reseq_frame *frame,
 		       const struct reseq_header *header, __u64 now)
 {
+	__u64 old_lateness_ns = header->failed_over ? greatest_lateness(flow) : 0;
 	struct reseq_path *path;
 
 	/* The datapath may have made the flow anew, and with the same run. */
@@ -139,6 +149,8 @@ static void resequence(struct reseq *reseq, struct reseq_flow *flow, struct rese
 
 	reseq->incoming = frame;
 	reseq_turn_take(reseq, flow, frame);
+	if (path && header->failed_over)
+		reseq_turn_fail_over(reseq, flow, &header->place, old_lateness_ns, now);
 	reseq_turn_seek_proof(reseq, flow, WEFT_GAP_PROOF, now);
 	schedule_flow(reseq, flow, now);
 	keep_to_budget(reseq, flow->owner, (__u64)header->stamp.budget << WEFT_BUDGET_SHIFT, now);

@@ -4,6 +4,7 @@
  * <weft/sequence.h> lays down. It stops waiting for a missing frame when
  *
  *  - the frames seen, or the answer to a flush, prove it lost,
+ *  - the sender says that it has left a path that died,
  *  - a frame behind it is about to have been held for `settings.hold_ns`, or
  *  - the switch holds more than its budget; the frame that has waited longest goes first.
  *

@@ -113,6 +113,20 @@ void reseq_turn_seek_proof(struct reseq *reseq, struct reseq_flow *flow, enum we
 	}
 }
 
+void reseq_turn_fail_over(struct reseq *reseq, struct reseq_flow *flow,
+			  const struct reseq_place *place, __u64 lateness_ns, __u64 now)
+{
+	__u64 wait_ns = reseq_least(lateness_ns + reseq->settings.grace_ns, RESEQ_MOST_GRACE_NS);
+	struct reseq_grace grace = { reseq_tick_after(now + wait_ns), place->seq,
+				     WEFT_GAP_FAILOVER };
+
+	if (flow->epoch.failed_over)
+		return;
+	flow->epoch.failed_over = true;
+	if (flow->first)
+		start_grace(flow, grace);
+}
+
 void reseq_turn_end_graces(struct reseq *reseq, struct reseq_flow *flow, __u64 now)
 {
 	while (flow->grace_count && flow->graces[0].due <= now) {

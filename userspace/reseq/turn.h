@@ -16,6 +16,12 @@ void reseq_turn_give_up(struct reseq *reseq, struct reseq_flow *flow, enum weft_
 /* Gives up the gaps that are proved lost, or starts their grace. `cause` is the latest news. */
 void reseq_turn_seek_proof(struct reseq *reseq, struct reseq_flow *flow, enum weft_gap cause,
 			   __u64 now);
+/*
+ * The sender has left a path that died, and what is missing before its first frame since gets
+ * only `lateness_ns` more to come by the others.
+ */
+void reseq_turn_fail_over(struct reseq *reseq, struct reseq_flow *flow,
+			  const struct reseq_place *place, __u64 lateness_ns, __u64 now);
 void reseq_turn_end_graces(struct reseq *reseq, struct reseq_flow *flow, __u64 now);
 
 #endif

@@ -3,10 +3,12 @@
 #include <strings.h>
 
 #include "lab/lab.h"
+#include "probe/liveness.h"
 #include "weft/cli.h"
 
 static const char help[] =
 	"Usage: weft lab up FILE [ name LAB ] [ hook xdp|tc ] [ resequencer kernel|user ]\n"
+	"                   [ probe TIME ]\n"
 	"       weft lab down LAB\n"
 	"       weft lab show\n"
 	"\n"
@@ -17,17 +19,20 @@ static const char *const no_keywords[] = { NULL };
 
 static int read_options(struct cli *cli, int argc, char **argv, struct lab_options *options)
 {
-	static const char *const keywords[] = { "name", "hook", "resequencer", NULL };
+	static const char *const keywords[] = { "name", "hook", "resequencer", "probe", NULL };
 	uint32_t hook = WEFT_HOOK_AUTO, resequencer;
-	const char *values[3] = {};
+	const char *values[4] = {};
 	int ret = cli_read_options(cli, &lab_object, argc, argv, keywords, values);
 
 	if (!ret && values[1])
 		ret = attribute_parse_word(WEFT_A_HOOK, values[1], &hook, &cli->err);
 	if (!ret && values[2])
 		ret = attribute_parse_word(WEFT_A_RESEQUENCER, values[2], &resequencer, &cli->err);
+	if (!ret && values[3])
+		ret = liveness_parse_interval(values[3], &(uint64_t){ 0 }, &cli->err);
 	if (ret)
 		return ret;
+	options->probe = values[3];
 	options->name = values[0];
 	options->hook = hook;
 	options->resequencer = values[2] ? attribute_word(WEFT_A_RESEQUENCER, resequencer) : NULL;

@@ -131,12 +131,13 @@ static void forget(struct daemon *daemon, struct table *table, struct address *a
 	free(address);
 }
 
-static uint32_t longest_burst_to(const struct daemon *daemon, uint32_t vni, const struct port *port)
+static uint32_t longest_burst_to(struct daemon *daemon, uint32_t vni, const struct port *port)
 {
 	const struct weft_key key = { vni, WEFT_KIND_NODE, port->node };
-	const struct weft_route *route = mirror_get(&daemon->datapath.routes, &key);
+	struct weft_route route = { .longest_burst = UINT32_MAX };
 
-	return MIN(meters_longest_burst(port->out), route ? route->longest_burst : UINT32_MAX);
+	routes_get(&daemon->datapath.routes, &key, &route);
+	return MIN(meters_longest_burst(port->out), route.longest_burst);
 }
 
 /* NULL unless the port is on that node and, if that is this one, up. */

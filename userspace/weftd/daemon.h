@@ -20,10 +20,12 @@ struct daemon {
 	struct datapath datapath;
 	struct channel *channel;
 	uint64_t bad_requests;
+	uint64_t probe_interval_ns; /* 0 for the default */
 
 	struct addresses *addresses;
 	struct neighbours *neighbours;
 	struct observations *observations;
+	struct probes *probes;
 	struct server *server;
 	struct sync *sync;
 	struct transactions *transactions;

@@ -1,49 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "weftd/hello.h"
 
-#include <errno.h>
-#include <linux/if_packet.h>
 #include <netinet/in.h>
-#include <sys/socket.h>
+#include <string.h>
 
 #include "base/util.h"
 #include "fabric/fabric.h"
+#include "probe/control.h"
 
-int hello_open(void)
-{
-	int fd = socket(AF_PACKET, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-
-	return fd < 0 ? -errno : fd;
-}
-
-void hello_send(int socket, const struct interface *interface, uint64_t fabric, uint32_t link,
+void hello_send(int socket, const struct weft_exit *exit, uint64_t fabric, uint32_t link,
 		const struct heard *heard)
 {
 	uint64_t now = clock_ns();
-	struct sockaddr_ll to = {
-		.sll_family = AF_PACKET,
-		.sll_protocol = htons(ETH_P_IP),
-		.sll_ifindex = interface->index,
-		.sll_halen = ETH_ALEN,
-		.sll_addr = { 0xff, 0xff, 0xff, 0xff, 0xff, 0xff },
-	};
-	struct weft_header header = {
-		.ip = { .version = 4,
-			.ihl = sizeof(header.ip) / 4,
-			.tot_len = htons(sizeof(header)),
-			.ttl = 1,
-			.protocol = IPPROTO_UDP,
-			.saddr = htonl(WEFT_NODE_PREFIX | LINK_NODE(link)),
-			.daddr = htonl(WEFT_NODE_PREFIX | ~WEFT_NODE_PREFIX_MASK) },
-		.udp = { .source = htons(WEFT_UDP_SOURCE_BASE),
-			 .dest = htons(WEFT_UDP_PORT),
-			 .len = htons(sizeof(header) - sizeof(header.ip)) },
-		.geneve = { .option_words = 1 + sizeof(header.hello) / 4,
-			    .flags = WEFT_GENEVE_CONTROL | WEFT_GENEVE_CRITICAL,
-			    .protocol = htons(ETH_P_TEB),
-			    .option_class = htons(WEFT_OPTION_CLASS),
-			    .option_type = WEFT_OPTION_HELLO,
-			    .body_words = sizeof(header.hello) / 4 },
+	struct control_frame frame = {
+		.from = LINK_NODE(link),
+		.to = WEFT_ANY_NODE,
+		.option = WEFT_OPTION_HELLO,
 		.hello = { .node = htons(LINK_NODE(link)),
 			   .label = htons(LINK_LABEL(link)),
 			   .heard_node = htons(LINK_NODE(heard->link)),
@@ -53,9 +25,8 @@ void hello_send(int socket, const struct interface *interface, uint64_t fabric, 
 	};
 
 	fabric = htobe64(fabric);
-	memcpy(header.hello.fabric, &fabric, sizeof(fabric));
-	header.ip.check = weft_ip_checksum(&header.ip);
-	sendto(socket, &header, sizeof(header), 0, (struct sockaddr *)&to, sizeof(to));
+	memcpy(frame.hello.fabric, &fabric, sizeof(fabric));
+	control_send(socket, exit, &frame);
 }
 
 bool hello_read(const struct weft_greeting *greeting, uint64_t fabric, struct heard *heard)

@@ -3,9 +3,10 @@
 #ifndef WEFTD_HELLO_H
 #define WEFTD_HELLO_H
 
-#include <weft/maps.h>
+#include <stdbool.h>
+#include <stdint.h>
 
-#include "host/host.h"
+#include <weft/maps.h>
 
 /* What has come from the far end of a link. */
 struct heard {
@@ -14,10 +15,8 @@ struct heard {
 	uint32_t time; /* by its clock */
 };
 
-/* A socket that only sends. */
-int hello_open(void);
 /* One that cannot be sent now is lost, like one that is dropped on its way. */
-void hello_send(int socket, const struct interface *interface, uint64_t fabric, uint32_t link,
+void hello_send(int socket, const struct weft_exit *exit, uint64_t fabric, uint32_t link,
 		const struct heard *heard);
 
 /* False if it belongs to another fabric, or names no possible link. */

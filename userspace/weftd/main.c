@@ -174,6 +174,7 @@ int main(int argc, char **argv)
 
 	daemon.name = options.name;
 	daemon.datapath.home.wish = options.resequencer;
+	daemon.probe_interval_ns = options.probe_interval_ns;
 	daemon.events = set_up_process();
 	if (start(&daemon, &options, &err))
 		errx(err.status ?: WEFT_FAILED, "%s", err.text);

@@ -5,9 +5,12 @@
 #include <errno.h>
 
 #include "datapath/attach.h"
+#include "datapath/links.h"
 #include "fabric/derive.h"
+#include "probe/control.h"
 #include "weftd/hello.h"
 #include "weftd/observations.h"
+#include "weftd/probes.h"
 #include "weftd/sync.h"
 
 #define HELLO_INTERVAL_NS NS_PER_SEC
@@ -25,6 +28,7 @@ struct link_end {
 	uint64_t serial; /* of its interface while that has carrier, or 0 */
 	struct heard heard;
 	uint64_t searching_until, hello_due;
+	uint32_t greeted_on; /* the interface of the last hello, or 0 */
 	uint32_t delays_us[DELAY_SAMPLES], samples;
 };
 
@@ -104,9 +108,10 @@ static struct link observe(struct daemon *daemon, const struct link *link)
 	if (end->serial != serial || !link->mtu)
 		start_search(end, serial);
 	seen.peer = end->heard.link ?: link->peer;
+	seen.silent = probes_find_dead(daemon, link);
 	seen.delay_us = delay_to_store(end, link->delay_us);
 	if (attachment) {
-		seen.mtu = interface->mtu;
+		seen.mtu = links_mtu(&daemon->datapath, link, interface);
 		seen.xdp = attachment->xdp;
 		seen.veth = interface->veth;
 		memcpy(seen.mac, interface->mac, ETH_ALEN);
@@ -128,18 +133,35 @@ static void offer_observations(struct daemon *daemon)
 	free(seen);
 }
 
+/* On a direct link it goes to whoever is there. */
+static struct weft_exit hello_exit(const struct daemon *daemon, const struct link *link,
+				   const struct interface *interface)
+{
+	struct weft_exit exit = links_exit(&daemon->datapath, link);
+
+	if (!link->remote.family) {
+		exit.ifindex = interface->index;
+		memset(exit.macs, 0xff, ETH_ALEN);
+	}
+	return exit;
+}
+
 /* Returns when there is next something to do for this link. */
 static uint64_t greet(struct daemon *daemon, const struct link *link, uint64_t now)
 {
 	struct neighbours *neighbours = daemon->neighbours;
 	struct link_end *end = &neighbours->ends[LINK_LABEL(link->id)];
 	const struct interface *interface = host_find(&daemon->host, link->dev);
+	struct weft_exit exit;
 
 	if (!end->serial || !interface)
 		return UINT64_MAX;
-	if (now >= end->hello_due) {
-		hello_send(neighbours->socket, interface, daemon->replica.fabric->id, link->id,
+	exit = hello_exit(daemon, link, interface);
+	/* A routed link greets as soon as it has a next hop. */
+	if (now >= end->hello_due || exit.ifindex != end->greeted_on) {
+		hello_send(neighbours->socket, &exit, daemon->replica.fabric->id, link->id,
 			   &end->heard);
+		end->greeted_on = exit.ifindex;
 		end->hello_due =
 			now + (end->heard.link ? HELLO_INTERVAL_NS : HELLO_INTERVAL_NS / 4);
 	}
@@ -157,6 +179,7 @@ static void on_review(evutil_socket_t fd, short what, void *context)
 	const struct fabric *fabric = daemon->replica.fabric;
 	uint64_t now, next;
 
+	probes_review(daemon);
 	offer_observations(daemon);
 	if (!observations_settled(daemon)) {
 		neighbours->settled = false;
@@ -192,14 +215,15 @@ int neighbours_start(struct daemon *daemon, struct error *err)
 
 	daemon->neighbours = neighbours;
 	neighbours->review = evtimer_new(daemon->events, on_review, daemon);
-	neighbours->socket = hello_open();
+	neighbours->socket = control_open();
 	if (neighbours->socket < 0)
 		return error_system(err, -neighbours->socket, "cannot open a packet socket");
 	neighbours->greetings =
 		ring_buffer__new(daemon->datapath.greetings_fd, on_greeting, daemon, NULL);
 	if (!neighbours->greetings)
 		return error_system(err, errno, "cannot read the datapath's events");
-	return event_add(event_new(daemon->events, daemon->datapath.greetings_fd,
-				   EV_READ | EV_PERSIST, on_greetings, neighbours),
-			 NULL);
+	event_add(event_new(daemon->events, daemon->datapath.greetings_fd, EV_READ | EV_PERSIST,
+			    on_greetings, neighbours),
+		  NULL);
+	return probes_start(daemon, err);
 }

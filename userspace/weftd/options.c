@@ -9,6 +9,7 @@
 #include "base/units.h"
 #include "base/util.h"
 #include "fabric/fabric.h"
+#include "probe/liveness.h"
 
 #define SQLITE_SCHEME "sqlite:"
 #define ETCD_SCHEME "etcd:"
@@ -16,7 +17,7 @@
 
 const char options_usage[] =
 	"Usage: weftd [ --name NODE ] [ --store sqlite:PATH ] [ --control ADDRESS ]\n"
-	"             [ --resequencer auto|kernel|user ]\n"
+	"             [ --resequencer auto|kernel|user ] [ --probe TIME ]\n"
 	"\n"
 	"Makes this network namespace a node of a fabric, and stays in the foreground.\n"
 	"Traffic goes on while it is stopped.\n"
@@ -28,6 +29,8 @@ const char options_usage[] =
 	"                     over Unix sockets in the directory PATH.d\n"
 	"  --resequencer HOME where early frames wait; by default in the kernel if weft.ko\n"
 	"                     can be loaded, and else in user space\n"
+	"  --probe TIME       between probes on a link; by default 25ms. A silent link is\n"
+	"                     dead after about six times that\n"
 	"  --help, --version\n";
 
 static bool starts_with(const char *text, const char *prefix)
@@ -88,6 +91,8 @@ static int take_option(int letter, const char *word, struct options *options, st
 		return check_control(optarg, err);
 	case 'r':
 		return parse_home(optarg, options, err);
+	case 'p':
+		return liveness_parse_interval(optarg, &options->probe_interval_ns, err);
 	case 'h':
 		options->help = true;
 		return 0;
@@ -108,6 +113,7 @@ int options_parse(int argc, char **argv, struct options *options, struct error *
 		{ "store", required_argument, NULL, 's' },
 		{ "control", required_argument, NULL, 'c' },
 		{ "resequencer", required_argument, NULL, 'r' },
+		{ "probe", required_argument, NULL, 'p' },
 		{ "help", no_argument, NULL, 'h' },
 		{ "version", no_argument, NULL, 'V' },
 		{},

@@ -13,6 +13,7 @@ struct options {
 	const char *name, *store_path;
 	const char *control; /* NULL if not given */
 	enum home_wish resequencer;
+	uint64_t probe_interval_ns; /* 0 if not given */
 	bool default_store, help, version;
 	char host_name[HOST_NAME_MAX + 1];
 };
