@@ -42,10 +42,6 @@ take_labs_down() {
 	done
 }
 
-on_wires() {
-	nsenter "--net=/run/weft/labs/$LAB/wires.netns" "$@"
-}
-
 # lose LINK U32_MATCH...: that link loses such frames from e1, until `mend` or the end of the case.
 lose() {
 	must on_wires ip link set lo up

@@ -52,6 +52,11 @@ triangle() {
 	must weft_on e1 -b - < <(printf "port add blue/%d node e%d dev h%d rate 56mbit\n" 1 1 1 2 2 2)
 }
 
+# In the namespace between the ends of a lab's links.
+on_wires() {
+	nsenter "--net=/run/weft/labs/$LAB/wires.netns" "$@"
+}
+
 # paths_jq FILTER: on the paths from e1 to e2, the widest first.
 paths_jq() {
 	weft_jq e1 "map(select(.nodes[0] == \"e1\")) | $1" -s path show blue
