@@ -176,9 +176,12 @@ static __always_inline int link_receive(struct frame *frame)
 	sender = link_identify(frame, &outer, &label);
 	if (sender == SENDER_FOREIGN)
 		return take_over(frame, &action) ? action : frame_pass(frame);
-	if (sender == SENDER_STRANGER ||
-	    (sender == SENDER_UNKNOWN_END && outer.header.geneve.option_type != WEFT_OPTION_HELLO))
+	if (sender != SENDER_NEIGHBOUR &&
+	    (sender == SENDER_STRANGER || outer.header.geneve.option_type != WEFT_OPTION_HELLO)) {
+		if (sender == SENDER_FIRST_END && is_control(outer.header.geneve.option_type))
+			return frame_consume(frame);
 		return link_drop(frame, label, WEFT_DROP_STRANGER);
+	}
 	kind = link_check(frame, &outer.header);
 	if (kind == LINK_MALFORMED)
 		return link_drop(frame, label, WEFT_DROP_MALFORMED);

@@ -12,6 +12,7 @@ enum sender {
 	SENDER_FOREIGN, /* not for Weft on this node */
 	SENDER_STRANGER,
 	SENDER_UNKNOWN_END, /* on a direct link, so it may say hello */
+	SENDER_FIRST_END, /* the same, with no neighbour known: it may be probing already */
 	SENDER_NEIGHBOUR,
 };
 
@@ -31,9 +32,9 @@ static __always_inline bool same_ip(const struct weft_ip *a, const struct weft_i
 		 (a->words[2] ^ b->words[2]) | (a->words[3] ^ b->words[3]));
 }
 
-static __always_inline bool same_mac(const __u8 *a, const __u8 *b)
+static __always_inline bool same_mac(const void *a, const void *b)
 {
-	const __u16 *x = (const __u16 *)a, *y = (const __u16 *)b;
+	const __u16 *x = a, *y = b;
 
 	return !((x[0] ^ y[0]) | (x[1] ^ y[1]) | (x[2] ^ y[2]));
 }
@@ -60,6 +61,7 @@ static __always_inline enum sender sender_over_ipv4(const struct frame *frame,
 	struct weft_neighbour_key from = { .ifindex = frame_ifindex(frame) };
 	const struct weft_header *header = &outer->header;
 	const struct weft_neighbour *direct = NULL;
+	const __u16 nobody[ETH_ALEN / 2] = {};
 	struct weft_ip to;
 
 	if (!is_for_geneve(outer))
@@ -68,8 +70,11 @@ static __always_inline enum sender sender_over_ipv4(const struct frame *frame,
 		direct = bpf_map_lookup_elem(&neighbours, &from);
 	if (direct) {
 		*label = direct->label;
-		return same_mac(direct->mac, outer->eth.h_source) ? SENDER_NEIGHBOUR :
-								    SENDER_UNKNOWN_END;
+		if (same_mac(direct->mac, nobody))
+			return SENDER_FIRST_END;
+		if (!same_mac(direct->mac, outer->eth.h_source))
+			return SENDER_UNKNOWN_END;
+		return SENDER_NEIGHBOUR;
 	}
 	if (header->geneve.option_class != bpf_htons(WEFT_OPTION_CLASS))
 		return SENDER_FOREIGN;

@@ -65,8 +65,9 @@ static __always_inline bool turn_is_missed(const struct frame *frame, const stru
 
 	if (same_run && lead_of(arrival->seq, receiver) >= 0)
 		return false;
+	/* A run that goes on after its successor has fallen silent had not ended. */
 	if ((!same_run && arrival->run != receiver->old_sender_run) ||
-	    frame->now > receiver->delivered_at + LIFETIME_NS) {
+	    frame->now > receiver->delivered_at + (same_run ? LIFETIME_NS : WEFT_SETTLE_NS)) {
 		turn_restart(frame, arrival);
 		return false;
 	}

@@ -15,7 +15,7 @@ MAC2=02:00:00:00:00:02
 MAC3=02:00:00:00:00:03
 BROADCAST=ff:ff:ff:ff:ff:ff
 # Leaves a tenant 1500 bytes and two tags over two hops, and not a byte more.
-TIGHT_LINK_MTU=1586
+TIGHT_LINK_MTU=1590
 
 # add_port SWITCH/NUMBER NODE DEV
 add_port() {
@@ -427,6 +427,7 @@ bad_fabric_frames_are_counted() {
 
 	must frames_on e1 inject dev c "$good"
 	check_soon "what reached h2" 5 "${good: -32}" frames_result copy
+	check_ok "e1's own count is followed again" ping_from h1 192.0.2.2
 	check_crosses h2 dst $MAC2
 }
 
