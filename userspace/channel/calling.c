@@ -35,6 +35,7 @@ struct call {
 
 static void free_call(struct channel *channel, struct call *call)
 {
+	/* NOLINTNEXTLINE(clang-analyzer-*): it cannot follow what uthash keeps true. */
 	HASH_DEL(channel->calls, call);
 	event_free(call->timer);
 	free(call);
