@@ -22,7 +22,7 @@ static __always_inline int flush_send(struct frame *frame, struct outer *outer, 
 				      __u8 option, const struct weft_path *path, __u32 from_cpu)
 {
 	struct weft_key key = { vni, WEFT_KIND_LINK, path->label };
-	const struct weft_exit *exit = link_exit(&key, outer->header.tag.flags);
+	const struct weft_exit *exit = link_exit(&key);
 	struct note note = {};
 
 	if (!exit_is_open(exit) ||

@@ -125,9 +125,9 @@ static __always_inline int transit(struct frame *frame, struct outer *outer, __u
 		return link_drop(frame, came_by, WEFT_DROP_MALFORMED);
 	key.id = bpf_ntohl(word) >> hop % WEFT_LABELS_PER_WORD * WEFT_LABEL_BITS &
 		 ((1 << WEFT_LABEL_BITS) - 1);
-	exit = link_exit(&key, outer->header.tag.flags);
+	exit = link_exit(&key);
 	if (!exit)
-		return link_drop(frame, came_by, WEFT_DROP_NO_RESERVATION);
+		return link_drop(frame, came_by, WEFT_DROP_MISROUTED);
 	if (!exit_is_open(exit))
 		return link_drop(frame, key.id, WEFT_DROP_NO_LINK);
 	frame->bytes += (frame->segments ?: 1) * outer_extra(exit);

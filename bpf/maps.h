@@ -90,12 +90,15 @@ static __always_inline bool exit_is_open(const struct weft_exit *exit)
 	return exit && bpf_map_lookup_elem(&interfaces, &exit->ifindex);
 }
 
-/* Turns `key` into that of the link's spare exit, if that is the one. */
-static __always_inline const struct weft_exit *link_exit(struct weft_key *key, __u8 tag_flags)
+/*
+ * A switch with no reservation here has just failed over, or this node's daemon is not running. It
+ * shares what nobody has reserved, and `key` becomes that of the link's spare exit.
+ */
+static __always_inline const struct weft_exit *link_exit(struct weft_key *key)
 {
 	const struct weft_exit *exit = bpf_map_lookup_elem(&exits, key);
 
-	if (exit || !(tag_flags & WEFT_TAG_SPARE))
+	if (exit)
 		return exit;
 	key->vni = 0;
 	return bpf_map_lookup_elem(&exits, key);

@@ -129,7 +129,7 @@ static __always_inline int split(struct frame *frame, const struct weft_key *fro
 	path = &route->paths[index];
 
 	key = (struct weft_key){ from->vni, WEFT_KIND_LINK, path->label };
-	exit = link_exit(&key, route->flags);
+	exit = link_exit(&key);
 	if (!exit_is_open(exit))
 		return frame_drop(frame, from, WEFT_DROP_NO_LINK);
 	room = outer_length(path->labels) + outer_extra(exit);

@@ -89,6 +89,13 @@ news_passes_nodes_without_a_daemon() {
 	check_stream_was_in_order
 }
 
+a_new_switch_crosses_nodes_without_a_daemon() {
+	ring "rate 100mbit"
+	signal_daemons KILL a1 b2
+	add_switch blue 1 50mbit
+	check_stream 500 pps "$STREAM_PPS"
+}
+
 a_degraded_switch_takes_only_what_is_free() {
 	local link
 
@@ -179,5 +186,6 @@ require_root
 require_command ip tc jq ping sysctl taskset nsenter
 run_cases "traffic_leaves_a_dead_path "{tc,xdp} an_idle_link_is_shown_down \
 	daemons_that_are_stopped_or_dead_fail_no_link news_passes_nodes_without_a_daemon \
-	a_degraded_switch_takes_only_what_is_free a_protected_switch_keeps_its_rate \
+	a_new_switch_crosses_nodes_without_a_daemon a_degraded_switch_takes_only_what_is_free \
+	a_protected_switch_keeps_its_rate \
 	a_node_is_drained_without_loss one_of_two_paths_dies the_time_between_probes_is_checked

@@ -417,10 +417,7 @@ bad_fabric_frames_are_counted() {
 	done
 	check_dropped malformed "a cut in the header" "${good:0:100}"
 	check_dropped malformed "a cut in the route" "${good:0:160}"
-	for field in vni=999 label=0 label=1023; do
-		check_dropped no_reservation "$field" "$(fabric_frame "$field")"
-	done
-	for field in hop=1 dst=999 src=999; do
+	for field in label=0 label=1023 vni=999 hop=1 dst=999 src=999; do
 		check_dropped misrouted "$field" "$(fabric_frame "$field")"
 	done
 	check_dropped no_port port=9 "$(fabric_frame port=9)"

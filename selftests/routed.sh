@@ -158,8 +158,8 @@ has_forwarded() {
 next_hops_are_followed() {
 	network
 	join "$1" e1 e2
-	add_blue e2 2 100mbit
 	silence 1 2
+	add_blue e2 2 100mbit
 	stream_start
 	route_by r2
 	check_ok "the other router" wait_for 20 has_forwarded r2 500
@@ -201,7 +201,7 @@ a_path_keeps_one_source_port() {
 	join 4 e1 e2
 	add_blue e2 2 100mbit
 	frames_start router r1 dump dev eth1 type 0x800 seconds 30
-	send count 200 pps 1000 sources 50
+	send count 200 pps 1000 src 02:00:00:00:10:00 sources 50
 	must ping_from h1 192.0.2.2
 	frames_stop router
 	# The columns are of the UDP source port, and the option's type.

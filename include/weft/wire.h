@@ -49,8 +49,7 @@ struct weft_geneve {
 #define WEFT_TAG_ORDERED 0x01 /* may have overtaken another frame: check its turn */
 #define WEFT_TAG_BORROWED 0x02 /* above its port's rate; no sender sets it */
 #define WEFT_TAG_MOVED 0x04 /* has changed CPU, so it may have overtaken one on its own path */
-#define WEFT_TAG_SPARE 0x08 /* where its switch has no reservation, may use what nobody has */
-#define WEFT_TAG_FAILOVER 0x10 /* a path has died, with frames from before this epoch */
+#define WEFT_TAG_FAILOVER 0x08 /* a path has died, with frames from before this epoch */
 #define WEFT_PORT_FLOOD 0xffff
 /* Every flow wraps early, so that a fault there cannot hide for long. */
 #define WEFT_FIRST_SEQ 0xfffffe0cU

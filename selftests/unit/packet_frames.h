@@ -59,7 +59,7 @@ struct tagging {
 	uint32_t vni, seq;
 	uint16_t ip_id, src, dst, in_port, out_port, path_seq, run, time;
 	uint8_t segments, epoch, path_count, path, hop, labels;
-	bool ordered, moved, spare, failed_over;
+	bool ordered, moved, failed_over;
 	uint16_t route[PACKET_MOST_LABELS];
 };
 

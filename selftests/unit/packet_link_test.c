@@ -51,16 +51,13 @@ static void transit_pops_the_route_at_every_position(void **state)
 	}
 }
 
-static void transit_takes_a_reservation_and_a_live_link(void **state)
+static void transit_takes_a_live_link(void **state)
 {
 	const struct packet inner = packet_plain(MAC_A, MAC_FAR, 60);
 	struct tagging tagging = in_transit(2, 0);
 
-	tagging.vni++;
-	assert_fate(run_tagged(&tagging, &inner), "no_reservation at link_a");
-	tagging = in_transit(2, 0);
 	tagging.route[0] = 0;
-	assert_fate(run_tagged(&tagging, &inner), "no_reservation at link_a");
+	assert_fate(run_tagged(&tagging, &inner), "misrouted at link_a");
 	rig.exits[LINK_B].ifindex = 0;
 	rig_apply();
 	tagging = in_transit(2, 0);
@@ -295,7 +292,6 @@ static uint32_t check_sound(const struct packet *frame)
 	assert_int_equal(packet_get(frame, AT_UDP_LENGTH, 2), frame->length - AT_UDP);
 	assert_int_equal(AT_OPTION_CLASS + 4 * frame->bytes[AT_GENEVE], start);
 	assert_int_equal(packet_get(frame, AT_GENEVE_PROTOCOL, 2), ETH_P_TEB);
-	assert_true(packet_get(frame, AT_VNI, 3) == VNI || frame->bytes[AT_FLAGS] & WEFT_TAG_SPARE);
 	assert_int_equal(packet_get(frame, AT_OPTION_CLASS, 3), 0xff5781);
 	assert_in_range(start + ETH_HLEN, 0, frame->length);
 	return start;
@@ -384,7 +380,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		HOOK_TESTS(transit_pops_the_route_at_every_position),
-		HOOK_TESTS(transit_takes_a_reservation_and_a_live_link),
+		HOOK_TESTS(transit_takes_a_live_link),
 		HOOK_TESTS(a_route_of_any_length_is_taken_off),
 		HOOK_TESTS(every_length_from_runt_to_full_is_untagged),
 		HOOK_TESTS(a_frame_that_is_not_for_this_node_is_misrouted),

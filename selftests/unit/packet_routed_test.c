@@ -139,15 +139,16 @@ static void what_a_tenant_sends_is_only_ever_payload(void **state)
 	assert_int_equal(rig_take_events(rig.datapath.alarms_fd, NULL, 0), 0);
 }
 
-static void only_a_spare_frame_goes_where_it_has_no_reservation(void **state)
+static void a_switch_with_no_reservation_takes_the_spare_meter(void **state)
 {
 	const struct packet inner = packet_plain(MAC_A, MAC_FAR, 60);
+	const struct weft_key spare = { 0, WEFT_KIND_LINK, dev_ids[LINK_B] };
 	struct tagging tagging = in_transit();
 
 	tagging.vni++;
-	assert_fate(run_tagged(&tagging, &inner), "no_reservation at link_a");
-	tagging.spare = true;
 	assert_fate(run_tagged(&tagging, &inner), "sent to link_b");
+	bpf_map_delete_elem(bpf_map__fd(rig.datapath.bpf->maps.exits), &spare);
+	assert_fate(run_tagged(&tagging, &inner), "misrouted at link_a");
 }
 
 static void an_interface_that_has_gone_gets_nothing(void **state)
@@ -241,7 +242,7 @@ int main(void)
 		HOOK_TESTS(only_the_neighbour_is_heard),
 		HOOK_TESTS(the_peers_other_geneve_traffic_is_the_hosts),
 		HOOK_TESTS(what_a_tenant_sends_is_only_ever_payload),
-		HOOK_TESTS(only_a_spare_frame_goes_where_it_has_no_reservation),
+		HOOK_TESTS(a_switch_with_no_reservation_takes_the_spare_meter),
 		HOOK_TESTS(an_interface_that_has_gone_gets_nothing),
 		HOOK_TESTS(the_first_frames_after_a_failover_say_so),
 		HOOK_TESTS(a_probe_is_echoed_with_the_count_of_those_heard),

@@ -83,7 +83,8 @@ static void build(struct routes *routes, const struct vswitch *sw, uint16_t to,
 
 	if (failover_choose(routes->failover, &routes->faults, sw, to, &standby)) {
 		route_build(route, routes->fabric, sw, standby.paths, standby.count);
-		route->flags = standby.spare ? WEFT_TAG_SPARE : 0;
+		/* Its frames will change queues on a link, when that is reserved for them. */
+		route->flags = standby.spare ? WEFT_TAG_ORDERED : 0;
 	} else {
 		count = vswitch_paths(sw, routes->node, to, &paths);
 		route_build(route, routes->fabric, sw, paths, count);
@@ -99,14 +100,11 @@ static void keep_paths(struct weft_route *route, const struct weft_route *old)
 {
 	route->path_count = old->path_count;
 	route->fastest = old->fastest;
-	route->flags = old->flags & WEFT_TAG_SPARE;
+	route->flags = old->flags;
 	memcpy(route->paths, old->paths, sizeof(route->paths));
 }
 
-/*
- * Until a change has settled, frames may overtake those of the old paths. After a failover they may
- * also get to a node before their reservation does. An entry's memo is when it has settled.
- */
+/* Until a change has settled, frames may overtake those of the old paths. The memo says when. */
 static int install(struct routes *routes, const struct weft_key *key, struct weft_route *route,
 		   struct routes_pass *pass)
 {
@@ -131,10 +129,8 @@ static int install(struct routes *routes, const struct weft_key *key, struct wef
 	if (now < settled_at) {
 		pass->again_at = MIN(pass->again_at ?: settled_at, settled_at);
 		route->flags |= WEFT_TAG_ORDERED;
-		route->flags |= route->failover_epoch == route->epoch ? WEFT_TAG_SPARE : 0;
 	}
-	/* A spare route's frames change queues on a link when it is reserved. */
-	if (route->path_count > 1 || route->flags & WEFT_TAG_SPARE)
+	if (route->path_count > 1)
 		route->flags |= WEFT_TAG_ORDERED;
 	ret = entry ? 0 : create_flow(routes, key);
 	ret = ret ?: mirror_set(&routes->mirror, key, route);
