@@ -169,7 +169,7 @@ static void the_first_frames_after_a_failover_say_so(void **state)
 	for (int change = 0; change < 2; change++, rig.route.epoch++) {
 		rig_apply();
 		for (int i = 0; i < 20; i++)
-			marked += !!(run_receive(PORT_A, &frame)->packet.bytes[AT_FLAGS] & 16);
+			marked += !!(run_receive(PORT_A, &frame)->packet.bytes[AT_FLAGS] & 8);
 		assert_int_equal(marked, 8);
 	}
 }
