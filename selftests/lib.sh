@@ -25,6 +25,9 @@ WEFT=$WEFT_BUILD/weft
 FRAMES=$WEFT_BUILD/tools/frames
 # An emulator can hold a cable up for so long that it would look dead.
 PROBE=${WEFT_SLOW:+1s}
+# The veth between a host and its port keeps the order only of what one CPU sends.
+# shellcheck disable=SC2034
+FIRST_CPU=$(awk -F '[\t,-]' '/^Cpus_allowed_list/ { print $2 }' /proc/self/status)
 
 # Undoing
 
@@ -314,6 +317,11 @@ on() {
 # spawn_on NAME PROGRAM...
 spawn_on() {
 	spawn ip netns exec "$LAB-$1" "${@:2}"
+}
+
+# ip_in NAME <COMMANDS
+ip_in() {
+	must ip -n "$LAB-$1" -batch -
 }
 
 # weft_on NODE WORD...

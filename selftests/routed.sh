@@ -20,11 +20,6 @@ network_of() {
 	if [[ $1 == e1 ]]; then echo 1; else echo 2; fi
 }
 
-# ip_in NAME <COMMANDS
-ip_in() {
-	must ip -n "$LAB-$1" -batch -
-}
-
 # plug NAME DEV NETWORK
 plug() {
 	ip_in wires <<-EOF

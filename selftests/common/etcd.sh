@@ -124,7 +124,7 @@ etcd_up() {
 	require_command etcd etcdctl
 	need_scratch
 	ETCD_NETNS=$1 ETCD_ADDRESS=$2 ETCD_MEMBERS=$3 ETCD_OPTIONS=("${@:4}") ETCD_PEERS=
-	ETCD_HOME=$(mktemp -d -p "$SCRATCH")
+	ETCD_HOME=$(mktemp -d -p "${ETCD_DISK:-$SCRATCH}")
 	defer rm -rf "$ETCD_HOME"
 	for ((member = 1; member <= ETCD_MEMBERS; member++)); do
 		urls+=${urls:+,}$(etcd_url $member)

@@ -7,9 +7,7 @@ source "$(dirname "${BASH_SOURCE[0]}")/../lib.sh"
 
 MAC2=02:00:00:00:00:02
 FAULTS='{ lost, out_of_order, duplicated, corrupt } | with_entries(select(.value > 0))'
-# The veth between a host and its port keeps the order only of what one CPU sends.
-SENDER=(taskset -c "$(awk -F '[\t,-]' '/^Cpus_allowed_list/ { print $2 }' /proc/self/status)"
-	"$FRAMES" send dst "$MAC2")
+SENDER=(taskset -c "$FIRST_CPU" "$FRAMES" send dst "$MAC2")
 STREAM_PPS=$(if_slow 300 2000)
 
 # hosts N...: their lines of a lab file. The odd ones are on e1.
