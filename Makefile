@@ -4,6 +4,7 @@
 #   make demo    shows a lab at work          (as root)
 #   make test    runs every test              (as root)
 #   make vmtest  runs tests on Linux 6.1 and 6.12 in QEMU, with weft.ko
+#   make faults  runs the fault test at length (as root)
 #   make bench   measures, beside peers       (as root)
 #   make lint    checks format and warnings
 
@@ -37,7 +38,7 @@ UNIT_SUPPORT := $(filter-out $(UNIT_SOURCES),$(wildcard selftests/unit/*.c))
 TOOLS := $(notdir $(wildcard selftests/tools/*))
 SKELETON := $(O)/bpf/datapath.skel.h
 
-.PHONY: all module guest tests demo test vmtest bench lint format deps clean
+.PHONY: all module guest tests demo test vmtest faults bench lint format deps clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 .SECONDEXPANSION:
@@ -125,6 +126,11 @@ test: deps
 vmtest: deps
 	@$(SUBMAKE) tests
 	@WEFT_BUILD=$(abspath $(O)) selftests/vm/run.sh $(KERNEL:%=-k %) $(TESTS:%='%')
+
+faults: deps
+	@$(SUBMAKE) all tools
+	@WEFT_BUILD=$(abspath $(O)) FAULT_SEED=$(or $(SEED),$$(date +%s)) FAULT_ROUNDS=$(or $(ROUNDS),200) \
+		CASES=promises selftests/faults.sh
 
 bench: deps
 	@$(SUBMAKE) all tools

@@ -251,13 +251,14 @@ check_traffic() {
 	done
 }
 
+# Switch 0 is the node's own, and has its links' counters.
 hash_entries() {
 	local map
 
 	sed -n 's/^map_id:\s*//p' "/proc/${DAEMONS[$1]}/fdinfo/"* 2>/dev/null | sort -u |
 		while read -r map; do
 			bpftool -j map show id "$map" | jq -ej 'select(.type | test("hash")) | "\(.name) "' &&
-				bpftool -j map dump id "$map" | jq length
+				bpftool -j map dump id "$map" | jq 'map(select([.formatted.key.vni?] != [0])) | length'
 		done | sort | xargs
 }
 
@@ -348,6 +349,21 @@ promises_hold() {
 	done
 }
 
+failover_needs_no_store() {
+	mesh_up etcd
+	HAS[1]='' ASKED[1]="1=70 2=70"
+	must weft_on n1 -b - < <(batch_for 1 anew off)
+	mesh_traffic 120
+	etcd_kill 1 2 3
+	must ip -n "$LAB-wires" link set cable12 down
+	check_ok "frames from n2" wait_for "$PATIENCE" \
+		receives_more_than 1 1 $(($(received_by 1 1) + 200))
+	check_error "a change" 2 store weft_on n1 switch add late
+	etcd_start 1 2 3
+	check_soon "the links that are stored as down" "$PATIENCE" '["n1","n2"]' \
+		weft_jq n3 'map(select(.state == "down").from)' link show
+}
+
 require_root
 require_command ip tc jq tcpdump bpftool taskset sysctl mount
-run_cases "promises_hold "{sqlite,etcd}
+run_cases "promises_hold "{sqlite,etcd} failover_needs_no_store

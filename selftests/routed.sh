@@ -215,8 +215,18 @@ a_router_that_fails_takes_the_link_down() {
 	check_ok "h1 pings h2" ping_from h1 192.0.2.2
 }
 
+# e3 has an address on the same network as e1's peer, and e1 has no link to it.
+a_stranger_is_not_heard() {
+	network
+	join "$1" e1 e2
+	must weft_on e3 link add dev eth0 rate 1gbit peer "$(address "$1" 1 e1)" 2>/dev/null
+	check_soon "e1 has dropped its frames" 20 true weft_jq e1 '.[0].drops.stranger > 0' -s node show e1
+	check_eq "links that are up" '["e1","e2"]' \
+		"$(weft_jq e1 'map(select(.state == "up").from)' link show)"
+}
+
 require_root
 require_command ip jq ping iperf3 ethtool nstat sysctl taskset
 run_cases "frames_cross_a_router "{4,6}" "{tc,xdp} "transit_joins_ipv4_and_ipv6 "{4,6} \
 	"next_hops_are_followed "{4,6} a_routes_mtu_limits_the_ports peers_share_their_interface \
-	a_path_keeps_one_source_port a_router_that_fails_takes_the_link_down
+	a_path_keeps_one_source_port a_router_that_fails_takes_the_link_down "a_stranger_is_not_heard "{4,6}
