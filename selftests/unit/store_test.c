@@ -1,44 +1,34 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-/* The store, on real files. */
+/* What every store must do, on real files and on a real etcd. */
 #include <errno.h>
-#include <fcntl.h>
-#include <glob.h>
 #include <inttypes.h>
-#include <signal.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/resource.h>
-#include <sys/stat.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 #include "base/util.h"
+#include "store/backend.h"
 #include "store_fixture.h"
 
 #define WRITERS 3
-#define WRITES 40
-#define MOST_FILE (1 << 16)
+/* Far more than etcd takes in one transaction, in operations and in bytes. */
+#define MANY_RECORDS 2000
+#define RECORD_SIZE 1000
+
+struct writer {
+	pthread_t thread;
+	int commits, records;
+	int ret;
+	struct error err;
+};
+
+/* Each commit of a writer sets all of its records to one more than they were. */
+struct tally {
+	int records;
+	long least, most;
+};
 
 static struct error err;
-
-static int print_record(const char *key, const char *value, uint64_t revision, void *out)
-{
-	fprintf(out, "%s=%s@%" PRIu64 " ", key, value ?: "(deleted)", revision);
-	return 0;
-}
-
-/* The text lasts until the next call. */
-static const char *changes_since(struct store *store, uint64_t revision)
-{
-	static char text[512];
-	FILE *out = fmemopen(text, sizeof(text), "w");
-
-	text[0] = '\0';
-	assert_done(store_read(store, &revision, print_record, out, &err), &err);
-	fclose(out);
-	assert_int_equal(revision, store_fixture_revision(store));
-	return text;
-}
 
 static int refuse_record(const char *key, const char *value, uint64_t revision, void *calls)
 {
@@ -49,148 +39,140 @@ static int refuse_record(const char *key, const char *value, uint64_t revision, 
 static void records_outlast_the_handle(void **state)
 {
 	struct store *store = store_fixture_open();
+	struct store_version second, third;
 
-	assert_int_equal(store_fixture_revision(store), 0);
-	assert_string_equal(changes_since(store, 0), "");
+	assert_int_equal(store_fixture_version(store).revision, 0);
+	assert_string_equal(store_fixture_records(store), "");
 	store_fixture_set(store, "a", "old");
-	store_fixture_set(store, "'); DROP TABLE records; --", "\"%s\"");
-	store_fixture_set(store, "a", "");
+	second = store_fixture_set(store, "'); DROP TABLE records; --", "\"%s\"");
+	third = store_fixture_set(store, "a", "");
 	store_close(store);
 
 	store = store_fixture_open();
-	assert_string_equal(changes_since(store, 0), "'); DROP TABLE records; --=\"%s\"@2 a=@3 ");
-	assert_string_equal(changes_since(store, 2), "a=@3 ");
-	assert_string_equal(changes_since(store, 3), "");
+	assert_string_equal(store_fixture_records(store),
+			    "'); DROP TABLE records; --=\"%s\"@2 a=@3 ");
+	assert_string_equal(store_fixture_changes(store, second), "a=@3 ");
+	assert_string_equal(store_fixture_changes(store, third), "");
 	store_close(store);
 }
 
 static void only_one_of_two_handles_gets_a_revision(void **state)
 {
 	struct store *winner = store_fixture_open(), *loser = store_fixture_open();
+	const struct store_version empty = store_fixture_version(loser);
+	const struct store_version first = store_fixture_set(winner, "a", "winner");
+	const struct store_version wrong[] = { empty, { 2, first.stamp }, { 1, first.stamp + 1 } };
 
-	store_fixture_set(winner, "a", "winner");
 	err = (struct error){};
-	assert_int_equal(store_begin(loser, 0, &err), -EAGAIN);
-	assert_int_equal(store_begin(loser, 2, &err), -EAGAIN);
+	for (size_t i = 0; i < ARRAY_SIZE(wrong); i++)
+		assert_int_equal(store_fixture_try(loser, wrong[i], "c", "lost", &err), -EAGAIN);
 	assert_string_equal(err.text, "");
 	/* The loser holds no lock. */
 	store_fixture_set(winner, "b", "winner");
 	store_fixture_set(loser, "a", "loser");
-	assert_string_equal(changes_since(winner, 0), "b=winner@2 a=loser@3 ");
+	assert_string_equal(store_fixture_records(winner), "b=winner@2 a=loser@3 ");
 	store_close(winner);
 	store_close(loser);
 }
 
-static void a_transaction_shows_whole_or_not_at_all(void **state)
+static int tally_record(const char *key, const char *value, uint64_t revision, void *context)
 {
-	struct store *writer = store_fixture_open(), *reader = store_fixture_open();
+	struct tally *tally = context;
+	long number = strtol(value, NULL, 10);
 
-	assert_done(store_begin(writer, 0, &err), &err);
-	assert_done(store_put(writer, "aborted", "1", &err), &err);
-	store_abort(writer);
-	assert_done(store_begin(writer, 0, &err), &err);
-	assert_done(store_put(writer, "a", "1", &err), &err);
-	assert_done(store_put(writer, "b", "2", &err), &err);
-	assert_string_equal(changes_since(reader, 0), "");
-	assert_done(store_commit(writer, &err), &err);
-	assert_string_equal(changes_since(reader, 0), "a=1@1 b=2@1 ");
-	store_close(writer);
-	store_close(reader);
+	tally->least = tally->records++ ? MIN(tally->least, number) : number;
+	tally->most = MAX(tally->most, number);
+	return 0;
 }
 
-/* In a child, where an assertion must not fail. */
-static int write_records(int count)
+/* In a thread, where an assertion must not fail. */
+static int count_up(struct writer *writer, struct store *store)
 {
-	struct store *store;
-	int ret = store_open(STORE_FILE, &store, &err);
+	struct store_version version = {};
+	struct store_batch batch = {};
+	struct tally tally = {};
+	int ret = store_read(store, &version, tally_record, &tally, &writer->err);
 
-	while (!ret && count) {
-		uint64_t revision;
+	if (ret)
+		return ret;
+	if (tally.least != tally.most || (tally.records && tally.records != writer->records))
+		return error_set(&writer->err, WEFT_FAILED, "read part of a commit");
+	for (int i = 0; i < writer->records; i++) {
+		char key[16], value[RECORD_SIZE + 1];
 
-		ret = store_revision(store, &revision, &err) ?: store_begin(store, revision, &err);
-		ret = ret ?: store_put(store, "child", "1", &err) ?: store_commit(store, &err);
-		count -= !ret;
-		ret = ret == -EAGAIN ? 0 : ret;
+		snprintf(key, sizeof(key), "%d", i);
+		snprintf(value, sizeof(value), "%0*ld", RECORD_SIZE, tally.most + 1);
+		store_batch_add(&batch, key, value);
 	}
-	store_close(store);
+	ret = store_commit(store, version, &batch, &writer->err);
+	store_batch_free(&batch);
 	return ret;
 }
 
-/* It starts when `gate` is closed. Fork before opening a store, which must not be inherited. */
-static pid_t fork_writer(const int gate[2], int count)
+static void *run_writer(void *context)
 {
-	pid_t pid = fork();
-	char byte;
-
-	assert_true(pid >= 0);
-	if (pid)
-		return pid;
-	close(gate[1]);
-	_exit(read(gate[0], &byte, 1) || write_records(count));
-}
-
-static void open_gate(const int gate[2], const pid_t *pids, int count)
-{
-	close(gate[0]);
-	close(gate[1]);
-	for (int i = 0; i < count; i++) {
-		int status;
-
-		assert_int_equal(waitpid(pids[i], &status, 0), pids[i]);
-		assert_int_equal(status, 0);
-	}
-}
-
-static void processes_that_start_together_lose_no_commit(void **state)
-{
-	pid_t pids[WRITERS];
+	struct writer *writer = context;
 	struct store *store;
-	int gate[2];
 
-	assert_int_equal(pipe(gate), 0);
+	writer->ret = store_open(&store_fixture_config, &store, &writer->err);
+	for (int left = writer->commits; left && (!writer->ret || writer->ret == -EAGAIN);
+	     left -= !writer->ret)
+		writer->ret = count_up(writer, store);
+	store_close(store);
+	return NULL;
+}
+
+static void check_writers_lose_nothing(int commits, int records)
+{
+	struct store *store = store_fixture_open();
+	struct store_version version = {};
+	struct writer writers[WRITERS];
+	struct tally tally = {};
+
+	for (int i = 0; i < WRITERS; i++) {
+		writers[i] = (struct writer){ .commits = commits, .records = records };
+		assert_int_equal(pthread_create(&writers[i].thread, NULL, run_writer, &writers[i]),
+				 0);
+	}
 	for (int i = 0; i < WRITERS; i++)
-		pids[i] = fork_writer(gate, WRITES);
-	open_gate(gate, pids, WRITERS);
-	store = store_fixture_open();
-	assert_int_equal(store_fixture_revision(store), WRITERS * WRITES);
+		pthread_join(writers[i].thread, NULL);
+	for (int i = 0; i < WRITERS; i++)
+		assert_done(writers[i].ret, &writers[i].err);
+	assert_done(store_read(store, &version, tally_record, &tally, &err), &err);
+	assert_int_equal(version.revision, WRITERS * commits);
+	assert_int_equal(tally.records, records);
+	assert_int_equal(tally.least, WRITERS * commits);
+	assert_int_equal(tally.most, WRITERS * commits);
 	store_close(store);
 }
 
-/* Closing any descriptor of a file drops all of the process's POSIX locks on it. */
-static void a_second_handle_leaves_the_first_its_locks(void **state)
+static void rivals_lose_no_commit(void **state)
 {
-	struct store *first, *second;
-	int gate[2], log_is_gone;
-	pid_t pid;
-
-	assert_int_equal(pipe(gate), 0);
-	pid = fork_writer(gate, 1);
-	first = store_fixture_open();
-	store_fixture_set(first, "a", "1");
-	second = store_fixture_open();
-	open_gate(gate, &pid, 1);
-	/* A process that takes itself for the last deletes the log that others still write to. */
-	log_is_gone = access(STORE_FILE "-wal", F_OK);
-	store_close(first);
-	store_close(second);
-	assert_false(log_is_gone);
+	check_writers_lose_nothing(20, 1);
 }
 
-static void a_deletion_is_told_until_it_is_old(void **state)
+static void large_commits_of_rivals_show_whole_or_not_at_all(void **state)
+{
+	check_writers_lose_nothing(2, MANY_RECORDS);
+}
+
+static int measure_record(const char *key, const char *value, uint64_t revision, void *size)
+{
+	*(size_t *)size += strspn(value, "x");
+	return 0;
+}
+
+static void one_record_may_be_larger_than_a_request(void **state)
 {
 	struct store *store = store_fixture_open();
-	uint64_t revision = 2;
-	int calls = 0;
+	struct store_version since = store_fixture_set(store, "a", "1");
+	char *large = store_fixture_filler(5 << 20);
+	size_t size = 0;
 
-	store_fixture_set(store, "kept", "1");
-	store_fixture_set(store, "gone", "2");
-	store_fixture_set(store, "gone", NULL);
-	assert_string_equal(changes_since(store, 2), "gone=(deleted)@3 ");
-	store_fixture_age(store);
-	assert_int_equal(store_read(store, &revision, refuse_record, &calls, &err), -ESTALE);
-	assert_int_equal(revision, 2);
-	assert_int_equal(calls, 0);
-	assert_string_equal(changes_since(store, 0), "kept=1@1 ");
+	assert_done(store_fixture_try(store, since, "b", large, &err), &err);
+	assert_done(store_read(store, &since, measure_record, &size, &err), &err);
+	assert_int_equal(size, strlen(large));
+	free(large);
 	store_close(store);
 }
 
@@ -202,175 +184,101 @@ static int count_deletion(const char *key, const char *value, uint64_t revision,
 
 static void a_reader_gets_every_deletion_or_is_told_that_it_is_stale(void **state)
 {
+	static struct store_version versions[2 * STORE_HISTORY + 9];
+	const uint64_t last = ARRAY_SIZE(versions) - 1;
 	struct store *store = store_fixture_open();
-	const uint64_t last = 2048;
-	uint64_t since, count;
+	uint64_t since, count = 0;
 
-	for (uint64_t i = 1; i <= last; i++) {
+	versions[1] = store_fixture_set(store, "kept", "1");
+	for (uint64_t i = 2; i <= last; i++) {
 		char key[24];
 
 		snprintf(key, sizeof(key), "%" PRIu64, i);
-		store_fixture_set(store, key, NULL);
+		versions[i] = versions[i - 1];
+		assert_done(store_fixture_try(store, versions[i], key, NULL, &err), &err);
+		assert_done(store_read(store, &versions[i], count_deletion, &count, &err), &err);
 	}
+	assert_int_equal(count, last - 1);
+	count = 0;
 	for (since = 1;; since++) {
-		uint64_t revision = since;
-
-		count = 0;
-		if (store_read(store, &revision, count_deletion, &count, &err) != -ESTALE)
+		if (store_read(store, &versions[since], count_deletion, &count, &err) != -ESTALE)
 			break;
+		assert_int_equal(versions[since].revision, since);
 	}
-	assert_in_range(since, 2, last - 1000);
+	assert_in_range(since, 2, last - STORE_HISTORY);
 	assert_int_equal(count, last - since);
+	assert_string_equal(store_fixture_records(store), "kept=1@1 ");
 	store_close(store);
 }
 
 static void a_failed_read_keeps_its_place(void **state)
 {
 	struct store *store = store_fixture_open();
-	uint64_t revision = 0, from_the_future = 3;
+	struct store_version version = {};
 	int calls = 0;
 
 	store_fixture_set(store, "a", "1");
 	store_fixture_set(store, "b", "2");
-	assert_int_equal(store_read(store, &revision, refuse_record, &calls, &err), -EPROTO);
-	assert_int_equal(store_read(store, &from_the_future, refuse_record, &calls, &err), -ESTALE);
+	assert_int_equal(store_read(store, &version, refuse_record, &calls, &err), -EPROTO);
 	assert_int_equal(calls, 1);
-	assert_int_equal(revision, 0);
+	assert_int_equal(version.revision, 0);
 	store_fixture_set(store, "c", "3");
 	store_close(store);
 }
 
-static void a_commit_that_finds_no_room_changes_nothing(void **state)
+static void a_wiped_store_is_known_however_far_it_has_got_again(void **state)
 {
-	struct store *store = store_fixture_open();
-	char *large = memset(xcalloc(1, MOST_FILE + 1), 'x', MOST_FILE);
-	struct rlimit limit;
-	int ret;
+	struct store *store = store_fixture_open(), *other = store_fixture_open();
+	struct store_version old;
+	int calls = 0;
 
 	store_fixture_set(store, "a", "1");
-	assert_done(store_begin(store, 1, &err), &err);
-	assert_done(store_put(store, "a", large, &err), &err);
-	signal(SIGXFSZ, SIG_IGN);
-	assert_int_equal(getrlimit(RLIMIT_FSIZE, &limit), 0);
-	assert_int_equal(setrlimit(RLIMIT_FSIZE, &(struct rlimit){ MOST_FILE, limit.rlim_max }), 0);
-	ret = store_commit(store, &err);
-	setrlimit(RLIMIT_FSIZE, &limit);
-	free(large);
-
-	assert_error(ret, &err, WEFT_FAILED, STORE_FILE);
-	assert_string_equal(changes_since(store, 0), "a=1@1 ");
-	store_fixture_set(store, "b", "2");
-	assert_string_equal(changes_since(store, 0), "a=1@1 b=2@2 ");
-	store_close(store);
-}
-
-static void only_its_owner_can_read_any_of_its_files(void **state)
-{
-	mode_t mask = umask(0);
-	struct store *store = store_fixture_open();
-	struct stat status;
-	glob_t files;
-
-	store_fixture_set(store, "a", "1");
-	umask(mask);
-	assert_int_equal(glob("*", 0, NULL, &files), 0);
-	for (size_t i = 0; i < files.gl_pathc; i++) {
-		assert_int_equal(stat(files.gl_pathv[i], &status), 0);
-		assert_int_equal(status.st_mode & ALLPERMS, 0600);
+	old = store_fixture_set(store, "a", "2");
+	store_fixture_wipe();
+	for (int i = 0; i < 4; i++) {
+		assert_int_equal(store_fixture_try(store, old, "a", "3", &err), -EAGAIN);
+		assert_int_equal(store_read(store, &old, refuse_record, &calls, &err), -EXDEV);
+		store_fixture_set(other, "b", "1");
 	}
-	globfree(&files);
+	assert_int_equal(calls, 0);
+	assert_string_equal(store_fixture_records(other), "b=1@4 ");
 	store_close(store);
+	store_close(other);
 }
 
-static size_t read_file(char *bytes)
+static void note_name(const char *name, void *names)
 {
-	int fd = open(STORE_FILE, O_RDONLY);
-	ssize_t size = read(fd, bytes, MOST_FILE);
-
-	close(fd);
-	assert_in_range(size, 1, MOST_FILE - 1);
-	return size;
+	*(unsigned int *)names |= 1U << (name[0] - 'a');
 }
 
-static void check_refused_untouched(const char *cause)
+static unsigned int live_names(struct store *store)
 {
-	static char before[MOST_FILE], after[MOST_FILE];
-	size_t size = read_file(before), file_count;
-	struct store *store;
-	int ret = store_open(STORE_FILE, &store, &err);
-	glob_t files;
+	unsigned int names = 0;
 
-	store_close(store);
-	assert_error(ret, &err, WEFT_FAILED, cause);
-	assert_contains(err.text, STORE_FILE);
-	assert_int_equal(read_file(after), size);
-	assert_memory_equal(after, before, size);
-	assert_int_equal(glob("*", 0, NULL, &files), 0);
-	file_count = files.gl_pathc;
-	globfree(&files);
-	assert_int_equal(file_count, 1);
+	assert_done(store_list_live(store, note_name, &names, &err), &err);
+	return names;
 }
 
-static void a_foreign_database_is_refused(void **state)
+static void a_name_is_live_while_it_is_claimed_and_then_free(void **state)
 {
-	store_fixture_sql("CREATE TABLE records (title); INSERT INTO records VALUES ('Blue')");
-	check_refused_untouched("another program's database");
-	store_fixture_sql("DROP TABLE records; PRAGMA application_id = 7");
-	check_refused_untouched("another program's database");
-}
+	struct store *kept = store_fixture_open(), *dead = store_fixture_open();
+	struct store *heir = store_fixture_open();
+	const uint64_t deadline = clock_ns() + 20 * NS_PER_SEC;
 
-static void a_newer_format_is_refused(void **state)
-{
-	store_close(store_fixture_open());
-	store_fixture_sql("PRAGMA user_version = 1000");
-	check_refused_untouched("has format 1000");
-}
-
-static void check_text_refused(const char *text, int times)
-{
-	FILE *out = fopen(STORE_FILE, "w");
-
-	assert_non_null(out);
-	while (times--)
-		fputs(text, out);
-	fclose(out);
-	check_refused_untouched("not a");
-}
-
-static void a_file_that_is_no_database_is_refused(void **state)
-{
-	check_text_refused("node e1\n", 1);
-	check_text_refused("node e1\n", 2000);
-}
-
-/* SQLite takes it for an empty one. */
-static void a_file_of_one_byte_is_refused(void **state)
-{
-	check_text_refused("1", 1);
-}
-
-static void a_path_that_cannot_be_a_file_is_named(void **state)
-{
-	struct store *store;
-
-	assert_error(store_open("missing/db", &store, &err), &err, WEFT_FAILED,
-		     "missing/db: No such file");
-	assert_int_equal(mkdir("folder", 0700), 0);
-	assert_error(store_open("folder", &store, &err), &err, WEFT_FAILED, "folder");
-}
-
-static void names_that_are_special_to_sqlite_are_plain_files(void **state)
-{
-	const char *const names[] = { ":memory:", "file:db?mode=memory" };
-
-	for (size_t i = 0; i < 2 * ARRAY_SIZE(names); i++) {
-		struct store *store;
-
-		assert_done(store_open(names[i / 2], &store, &err), &err);
-		assert_int_equal(store_fixture_revision(store), i % 2);
-		store_fixture_set(store, "a", "1");
-		store_close(store);
+	assert_int_equal(live_names(kept), 0);
+	assert_done(store_claim(dead, "b", "there", &err), &err);
+	assert_done(store_claim(kept, "a", "here", &err), &err);
+	assert_int_equal(live_names(kept), 3);
+	store_close(dead);
+	while (live_names(kept) & 2 && clock_ns() < deadline) {
+		store_await(kept, -1, 200);
+		assert_done(store_claim(kept, "a", "here", &err), &err);
 	}
+	assert_int_equal(live_names(kept), 1);
+	assert_done(store_claim(heir, "b", "elsewhere", &err), &err);
+	assert_int_equal(live_names(kept), 3);
+	store_close(kept);
+	store_close(heir);
 }
 
 int main(void)
@@ -378,21 +286,14 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		STORE_TEST(records_outlast_the_handle),
 		STORE_TEST(only_one_of_two_handles_gets_a_revision),
-		STORE_TEST(a_transaction_shows_whole_or_not_at_all),
-		STORE_TEST(processes_that_start_together_lose_no_commit),
-		STORE_TEST(a_second_handle_leaves_the_first_its_locks),
-		STORE_TEST(a_deletion_is_told_until_it_is_old),
+		STORE_TEST(rivals_lose_no_commit),
+		STORE_TEST(large_commits_of_rivals_show_whole_or_not_at_all),
+		STORE_TEST(one_record_may_be_larger_than_a_request),
 		STORE_TEST(a_reader_gets_every_deletion_or_is_told_that_it_is_stale),
 		STORE_TEST(a_failed_read_keeps_its_place),
-		STORE_TEST(a_commit_that_finds_no_room_changes_nothing),
-		STORE_TEST(only_its_owner_can_read_any_of_its_files),
-		STORE_TEST(a_foreign_database_is_refused),
-		STORE_TEST(a_newer_format_is_refused),
-		STORE_TEST(a_file_that_is_no_database_is_refused),
-		STORE_TEST(a_file_of_one_byte_is_refused),
-		STORE_TEST(a_path_that_cannot_be_a_file_is_named),
-		STORE_TEST(names_that_are_special_to_sqlite_are_plain_files),
+		STORE_TEST(a_wiped_store_is_known_however_far_it_has_got_again),
+		STORE_TEST(a_name_is_live_while_it_is_claimed_and_then_free),
 	};
 
-	return !!cmocka_run_group_tests(tests, NULL, NULL);
+	return store_fixture_run_on_both(tests, ARRAY_SIZE(tests));
 }

@@ -40,6 +40,11 @@ static bool is_loopback(const struct ip_address *address)
 	return !memcmp(address->bytes, &in6addr_loopback, sizeof(in6addr_loopback));
 }
 
+bool endpoint_is_loopback(const struct endpoint *endpoint)
+{
+	return is_loopback(&endpoint->address);
+}
+
 /* Loopback serves a fabric of one node. */
 static int check(const struct ip_address *address, struct error *err)
 {

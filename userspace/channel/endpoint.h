@@ -25,6 +25,8 @@ int endpoint_resolve(const char *word, struct endpoint *endpoint, struct error *
 /* Without the port if that is CHANNEL_PORT. This is the form for the store. */
 struct endpoint_text endpoint_format(const struct endpoint *endpoint);
 
+bool endpoint_is_loopback(const struct endpoint *endpoint);
+
 socklen_t endpoint_to_socket(const struct endpoint *endpoint, struct sockaddr_storage *address);
 /* Has no address unless the socket's is IPv4 or IPv6. */
 struct endpoint endpoint_from_socket(const struct sockaddr *address);

@@ -2,6 +2,7 @@
 #include "store/replica.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <string.h>
 
 #include "base/util.h"
@@ -10,7 +11,8 @@
 #define SWITCH_PREFIX "switch/"
 
 struct load {
-	struct replica next;
+	const struct fabric *old;
+	struct replica next; /* has no fabric until something changes */
 	struct error *err;
 };
 
@@ -30,79 +32,100 @@ static bool is_own_switch(const struct replica *replica, const char *key)
 static int take_record(const char *key, const char *value, uint64_t revision, void *context)
 {
 	struct load *load = context;
-	int ret = records_apply(load->next.fabric, key, value, load->err);
+	int ret;
 
+	load->next.fabric = load->next.fabric ?: fabric_copy(load->old);
+	ret = records_apply(load->next.fabric, key, value, load->err);
 	if (!ret && is_own_switch(&load->next, key))
 		load->next.switches_revision = MAX(load->next.switches_revision, revision);
 	return ret;
 }
 
-/* Takes over `fabric`, which is that of `revision`. */
-static int load_from(struct replica *replica, struct fabric *fabric, uint64_t revision,
-		     struct error *err)
+static int refuse_stranger(uint64_t revision, struct error *err)
 {
-	struct load load = { *replica, err };
+	error_set(
+		err, WEFT_FAILED,
+		"the store lacks revision %" PRIu64
+		" that this node runs, so it was wiped, restored or swapped; put the right one back, or restart every weftd with --accept-store to follow this one",
+		revision);
+	return -EXDEV;
+}
+
+struct replica replica_copy(const struct replica *replica)
+{
+	struct replica copy = *replica;
+
+	copy.fabric = fabric_copy(replica->fabric);
+	return copy;
+}
+
+int replica_load(struct replica *replica, struct store *store, struct error *err)
+{
+	struct load load = { replica->fabric, *replica, err };
+	struct replica *next = &load.next;
 	int ret;
 
-	load.next.fabric = fabric;
-	load.next.revision = revision;
-	if (!revision)
-		load.next.switches_revision = 0;
-	ret = store_read(replica->store, &load.next.revision, take_record, &load, err);
-	ret = ret ?: records_check(fabric, err);
-	fabric_free(ret ? fabric : replica->fabric);
-	if (!ret)
-		*replica = load.next;
-	return ret;
-}
-
-int replica_load(struct replica *replica, struct error *err)
-{
-	uint64_t present;
-	int ret = store_revision(replica->store, &present, err);
-
-	if (ret || present == replica->revision)
+	next->fabric = NULL;
+	next->estranged = false;
+	ret = store_read(store, &next->version, take_record, &load, err);
+	/* A history that is known to be another does not become ours by growing long. */
+	if (ret == -ESTALE && !replica->estranged) {
+		*next = (struct replica){ .fabric = fabric_new(), .node = replica->node };
+		ret = store_read(store, &next->version, take_record, &load, err);
+		if (!ret && next->fabric->id != replica->fabric->id)
+			ret = -EXDEV;
+	}
+	if (ret == -ESTALE || ret == -EXDEV) {
+		replica->estranged = true;
+		ret = refuse_stranger(replica->version.revision, err);
+	}
+	if (!ret && next->fabric)
+		ret = records_check(next->fabric, err);
+	if (ret) {
+		fabric_free(next->fabric);
 		return ret;
-	ret = load_from(replica, fabric_copy(replica->fabric), replica->revision, err);
-	return ret == -ESTALE ? load_from(replica, fabric_new(), 0, err) : ret;
+	}
+	if (next->fabric)
+		fabric_free(replica->fabric);
+	else
+		next->fabric = replica->fabric;
+	*replica = *next;
+	return 0;
 }
 
-struct commit {
-	struct store *store;
-	struct error *err;
-};
-
-static int put_record(const char *key, const char *value, void *context)
+static int skip_record(const char *key, const char *value, uint64_t revision, void *context)
 {
-	const struct commit *commit = context;
-
-	return store_put(commit->store, key, value, commit->err);
+	return 0;
 }
 
-int replica_commit(struct replica *replica, uint64_t revision, const struct fabric *before,
-		   const struct fabric *draft, struct error *err)
+int replica_check_origin(const struct replica *replica, struct store *store, uint64_t fabric,
+			 struct store_version version, struct error *err)
 {
-	struct commit commit = { replica->store, err };
-	int ret = store_begin(replica->store, revision, err);
+	int ret = -EXDEV;
+
+	if (fabric == replica->fabric->id)
+		ret = store_read(store, &version, skip_record, NULL, err);
+	if (ret == -EXDEV)
+		return refuse_stranger(version.revision, err);
+	return ret == -ESTALE ? 0 : ret;
+}
+
+static int add_record(const char *key, const char *value, void *batch)
+{
+	store_batch_add(batch, key, value);
+	return 0;
+}
+
+int replica_commit(const struct replica *replica, struct store *store, const struct fabric *draft,
+		   struct error *err)
+{
+	struct store_batch batch = {};
+	int ret = records_diff(replica->fabric, draft, add_record, &batch);
 
 	if (ret)
-		return ret;
-	ret = records_diff(before, draft, put_record, &commit);
-	if (!ret)
-		return store_commit(replica->store, err);
-	store_abort(replica->store);
-	return ret == -EIO ? ret :
-			     error_system(err, -ret, "cannot encode the change for the store");
-}
-
-int replica_open(struct replica *replica, const char *path, struct error *err)
-{
-	*replica = (struct replica){ .fabric = fabric_new() };
-	return store_open(path, &replica->store, err) ?: replica_load(replica, err);
-}
-
-void replica_close(struct replica *replica)
-{
-	store_close(replica->store);
-	fabric_free(replica->fabric);
+		error_system(err, -ret, "cannot encode the change for the store");
+	else
+		ret = store_commit(store, replica->version, &batch, err);
+	store_batch_free(&batch);
+	return ret;
 }

@@ -1,259 +1,361 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-#include "store/store.h"
-
 #include <errno.h>
 #include <inttypes.h>
+#include <poll.h>
 #include <sqlite3.h>
-#include <stdbool.h>
+#include <stdarg.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/util.h"
+#include "store/backend.h"
+#include "store/presence.h"
 
 #define APPLICATION_ID 0x77656674 /* "weft" */
 #define SCHEMA_VERSION 1
-#define BUSY_TIMEOUT_MS 10000
+#define BUSY_TIMEOUT_MS 5000
 #define RETRY_MS 2
-/* A deletion is kept for so many revisions, for daemons that have fallen behind. */
-#define DELETIONS_KEPT 1024
 
-struct store {
+struct sqlite {
+	struct store store;
 	sqlite3 *db;
-	char *path;
-	sqlite3_stmt *put;
-	uint64_t writing; /* the revision of the open transaction */
+	char *path, *directory;
+	int name_lock;
+	bool usable;
+};
+
+/* Where the store stands. Changes can be read since any revision from `oldest` on. */
+struct extent {
+	struct store_version present;
+	uint64_t oldest;
 };
 
 static const char schema[] =
 	"CREATE TABLE records (key TEXT PRIMARY KEY, value TEXT, revision INTEGER NOT NULL);"
 	"CREATE INDEX records_by_revision ON records (revision);"
-	"CREATE TABLE state (revision INTEGER NOT NULL, compacted INTEGER NOT NULL);"
-	"INSERT INTO state VALUES (0, 0);";
+	"CREATE TABLE history (revision INTEGER PRIMARY KEY, stamp INTEGER NOT NULL);"
+	"INSERT INTO history VALUES (0, 0);";
 
-static int fail(struct store *store, struct error *err)
+static struct sqlite *sqlite_of(struct store *store)
 {
-	error_set(err, WEFT_FAILED, "store %s: %s", store->path, sqlite3_errmsg(store->db));
-	return -EIO;
+	return (struct sqlite *)store;
 }
 
-static int run(struct store *store, const char *sql, struct error *err)
+static int fail(struct sqlite *sqlite, struct error *err)
 {
-	return sqlite3_exec(store->db, sql, NULL, NULL, NULL) ? fail(store, err) : 0;
+	int code = sqlite3_errcode(sqlite->db);
+
+	if (code == SQLITE_FULL || (code == SQLITE_IOERR && errno == ENOSPC)) {
+		error_set(err, WEFT_FAILED, "store %s is full; make room on its disk",
+			  sqlite->path);
+		return -ENOSPC;
+	}
+	error_set(err, WEFT_FAILED, "store %s: %s", sqlite->path, sqlite3_errmsg(sqlite->db));
+	return code == SQLITE_BUSY || code == SQLITE_PROTOCOL ? -ENOTCONN : -EIO;
 }
 
-/* Runs and frees a text from xasprintf(), which holds numbers only. */
-static int run_made(struct store *store, char *sql, struct error *err)
+/* Only numbers may be formatted in; users' texts are bound. */
+__attribute__((format(printf, 3, 4))) static int run(struct sqlite *sqlite, struct error *err,
+						     const char *format, ...)
 {
-	int ret = run(store, sql, err);
+	char sql[2 * sizeof(schema)];
+	va_list args;
 
-	free(sql);
-	return ret;
+	va_start(args, format);
+	vsnprintf(sql, sizeof(sql), format, args);
+	va_end(args);
+	errno = 0;
+	return sqlite3_exec(sqlite->db, sql, NULL, NULL, NULL) ? fail(sqlite, err) : 0;
 }
 
-static int query(struct store *store, const char *sql, uint64_t *number, struct error *err)
+/* The argument is for the statement's "?", if it has one. No row gives 0. */
+static int query(struct sqlite *sqlite, const char *sql, uint64_t argument, uint64_t *number,
+		 struct error *err)
 {
 	sqlite3_stmt *statement;
-	int ret = 0;
+	int code, ret = 0;
 
 	*number = 0;
-	if (sqlite3_prepare_v2(store->db, sql, -1, &statement, NULL))
-		return fail(store, err);
-	if (sqlite3_step(statement) == SQLITE_ROW)
+	if (sqlite3_prepare_v2(sqlite->db, sql, -1, &statement, NULL))
+		return fail(sqlite, err);
+	if (sqlite3_bind_parameter_count(statement))
+		sqlite3_bind_int64(statement, 1, argument);
+	code = sqlite3_step(statement);
+	if (code == SQLITE_ROW)
 		*number = sqlite3_column_int64(statement, 0);
-	else
-		ret = fail(store, err);
+	else if (code != SQLITE_DONE)
+		ret = fail(sqlite, err);
 	sqlite3_finalize(statement);
 	return ret;
 }
 
-void store_abort(struct store *store)
+static void roll_back(struct sqlite *sqlite)
 {
-	sqlite3_exec(store->db, "ROLLBACK", NULL, NULL, NULL);
+	sqlite3_exec(sqlite->db, "ROLLBACK", NULL, NULL, NULL);
 }
 
-static int check_or_create(struct store *store, struct error *err)
+static int check_format(struct sqlite *sqlite, struct error *err)
 {
-	uint64_t application, version, tables;
+	uint64_t application = 0, version = 0;
 	int ret;
 
-	ret = query(store, "PRAGMA application_id", &application, err);
-	ret = ret ?: query(store, "PRAGMA user_version", &version, err);
-	ret = ret ?: query(store, "SELECT count(*) FROM sqlite_master", &tables, err);
+	ret = query(sqlite, "PRAGMA application_id", 0, &application, err);
+	ret = ret ?: query(sqlite, "PRAGMA user_version", 0, &version, err);
 	if (ret)
 		return ret;
-	if (!application && !tables)
-		return run_made(store,
-				xasprintf("%s PRAGMA application_id = %d; PRAGMA user_version = %d",
-					  schema, APPLICATION_ID, SCHEMA_VERSION),
-				err);
 	if (application != APPLICATION_ID)
 		return error_set(err, WEFT_FAILED, "%s is another program's database, not a store",
-				 store->path);
+				 sqlite->path);
 	if (version > SCHEMA_VERSION)
-		return error_set(err, WEFT_FAILED,
-				 "store %s has format %" PRIu64
-				 ", and this weftd knows %d; upgrade it",
-				 store->path, version, SCHEMA_VERSION);
+		return store_refuse_format(sqlite->path, version, SCHEMA_VERSION, err);
 	return 0;
 }
 
-/* Of daemons that start together, SQLite lets one change the journal and does not make others wait.
- */
-static int use_log(struct store *store, struct error *err)
+static int is_blank(struct sqlite *sqlite, bool *blank, struct error *err)
+{
+	uint64_t application = 0, tables = 0;
+	int ret;
+
+	ret = query(sqlite, "PRAGMA application_id", 0, &application, err);
+	ret = ret ?: query(sqlite, "SELECT count(*) FROM sqlite_master", 0, &tables, err);
+	*blank = !application && !tables;
+	return ret;
+}
+
+/* Looks before it locks, so that a daemon can start while another process is writing. */
+static int create_if_blank(struct sqlite *sqlite, struct error *err)
+{
+	bool blank;
+	int ret = is_blank(sqlite, &blank, err);
+
+	if (ret || !blank)
+		return ret;
+	ret = run(sqlite, err, "BEGIN IMMEDIATE") ?: is_blank(sqlite, &blank, err);
+	if (!ret && blank)
+		ret = run(sqlite, err, "%s PRAGMA application_id = %d; PRAGMA user_version = %d",
+			  schema, APPLICATION_ID, SCHEMA_VERSION);
+	return ret ?: run(sqlite, err, "COMMIT");
+}
+
+/* Of daemons that start together, one gets to change the journal, and the others do not wait. */
+static int use_log(struct sqlite *sqlite, struct error *err)
 {
 	for (int waited = 0; waited < BUSY_TIMEOUT_MS; waited += RETRY_MS) {
-		int code = sqlite3_exec(store->db, "PRAGMA journal_mode = WAL", NULL, NULL, NULL);
+		int code = sqlite3_exec(sqlite->db, "PRAGMA journal_mode = WAL", NULL, NULL, NULL);
 
 		if (code == SQLITE_OK)
-			return run(store, "PRAGMA synchronous = FULL", err);
+			return run(sqlite, err, "PRAGMA synchronous = FULL");
 		if (code != SQLITE_BUSY)
 			break;
 		sqlite3_sleep(RETRY_MS);
 	}
-	return fail(store, err);
+	return fail(sqlite, err);
 }
 
-static int prepare(struct store *store, struct error *err)
+static int prepare(struct sqlite *sqlite, struct error *err)
 {
 	struct stat status;
-	int ret;
+	char *real_path;
 
 	/* SQLite would let everyone read it. To open and close it would drop our locks on it. */
-	if ((mknod(store->path, S_IFREG | 0600, 0) && errno != EEXIST) ||
-	    access(store->path, R_OK | W_OK) || stat(store->path, &status))
-		return error_system(err, errno, "cannot open store %s", store->path);
+	if ((mknod(sqlite->path, S_IFREG | 0600, 0) && errno != EEXIST) ||
+	    access(sqlite->path, R_OK | W_OK) || stat(sqlite->path, &status))
+		return error_system(err, errno, "cannot open store %s", sqlite->path);
 	/* SQLite takes one byte for none, and would write over it. */
 	if (status.st_size == 1)
-		return error_set(err, WEFT_FAILED, "store %s: file is not a database", store->path);
-	if (sqlite3_open_v2(store->path, &store->db, SQLITE_OPEN_READWRITE, NULL))
-		return fail(store, err);
-	sqlite3_busy_timeout(store->db, BUSY_TIMEOUT_MS);
-	ret = run(store, "BEGIN IMMEDIATE", err);
-	ret = ret ?: check_or_create(store, err);
-	ret = ret ?: run(store, "COMMIT", err);
-	ret = ret ?: use_log(store, err);
-	if (!ret && sqlite3_prepare_v2(store->db, "INSERT OR REPLACE INTO records VALUES (?, ?, ?)",
-				       -1, &store->put, NULL))
-		return fail(store, err);
-	return ret;
+		return error_set(err, WEFT_FAILED, "store %s: file is not a database",
+				 sqlite->path);
+	/* Daemons that reach the store by different links must meet in one directory. */
+	real_path = realpath(sqlite->path, NULL);
+	sqlite->store.meeting_place = sqlite->directory =
+		xasprintf("%s.d", real_path ?: sqlite->path);
+	free(real_path);
+	if (sqlite3_open_v2(sqlite->path, &sqlite->db, SQLITE_OPEN_READWRITE, NULL))
+		return fail(sqlite, err);
+	sqlite3_busy_timeout(sqlite->db, BUSY_TIMEOUT_MS);
+	return create_if_blank(sqlite, err) ?: check_format(sqlite, err) ?: use_log(sqlite, err);
 }
 
-int store_open(const char *path, struct store **store, struct error *err)
+static int find_stamp(struct sqlite *sqlite, uint64_t revision, uint64_t *stamp, struct error *err)
 {
-	int ret;
-
-	*store = xcalloc(1, sizeof(**store));
-	/* To SQLite, some bare names are not files. */
-	(*store)->path = xasprintf("%s%s", path[0] == '/' ? "" : "./", path);
-	ret = prepare(*store, err);
-	if (ret) {
-		store_close(*store);
-		*store = NULL;
-	}
-	return ret;
+	return query(sqlite, "SELECT stamp FROM history WHERE revision = ?", revision, stamp, err);
 }
 
-void store_close(struct store *store)
+/* Opens a transaction. A file that has lost its name would take changes that nobody else sees. */
+static int begin(struct sqlite *sqlite, bool writing, struct extent *extent, struct error *err)
 {
-	if (!store)
-		return;
-	sqlite3_finalize(store->put);
-	sqlite3_close(store->db);
-	free(store->path);
-	free(store);
+	struct store_version *present = &extent->present;
+	int moved = 0, ret;
+
+	sqlite3_file_control(sqlite->db, "main", SQLITE_FCNTL_HAS_MOVED, &moved);
+	if (moved)
+		return error_set(
+			err, WEFT_FAILED,
+			"store %s has been removed or replaced; put it back, or restart weftd",
+			sqlite->path);
+	ret = writing ? run(sqlite, err, "BEGIN IMMEDIATE") : run(sqlite, err, "BEGIN");
+	ret = ret ?: check_format(sqlite, err);
+	ret = ret ?: query(sqlite, "SELECT min(revision) FROM history", 0, &extent->oldest, err);
+	ret = ret ?: query(sqlite, "SELECT max(revision) FROM history", 0, &present->revision, err);
+	return ret ?: find_stamp(sqlite, present->revision, &present->stamp, err);
 }
 
-int store_revision(struct store *store, uint64_t *revision, struct error *err)
+static int check_known(struct sqlite *sqlite, struct store_version since,
+		       const struct extent *extent, struct error *err)
 {
-	return query(store, "SELECT revision FROM state", revision, err);
+	uint64_t stamp;
+
+	if (!since.revision)
+		return 0;
+	if (since.revision < extent->oldest)
+		return -ESTALE;
+	if (since.revision > extent->present.revision)
+		return -EXDEV;
+	return find_stamp(sqlite, since.revision, &stamp, err) ?: stamp == since.stamp ? 0 : -EXDEV;
 }
 
-static int walk(struct store *store, uint64_t since, store_record_fn *take, void *context,
+static int walk(struct sqlite *sqlite, uint64_t since, store_record_fn *take, void *context,
 		struct error *err)
 {
-	static const char sql[] = "SELECT key, value, revision FROM records WHERE revision > ?";
+	static const char sql[] = "SELECT key, value, revision FROM records "
+				  "WHERE revision > ?1 AND (?1 > 0 OR value NOT NULL)";
 	sqlite3_stmt *rows;
 	int code, ret = 0;
 
-	if (sqlite3_prepare_v2(store->db, sql, -1, &rows, NULL))
-		return fail(store, err);
+	if (sqlite3_prepare_v2(sqlite->db, sql, -1, &rows, NULL))
+		return fail(sqlite, err);
 	sqlite3_bind_int64(rows, 1, since);
 	while (!ret && (code = sqlite3_step(rows)) == SQLITE_ROW)
 		ret = take((const char *)sqlite3_column_text(rows, 0) ?: "",
 			   (const char *)sqlite3_column_text(rows, 1),
 			   sqlite3_column_int64(rows, 2), context);
 	if (!ret && code != SQLITE_DONE)
-		ret = fail(store, err);
+		ret = fail(sqlite, err);
 	sqlite3_finalize(rows);
 	return ret;
 }
 
-int store_read(struct store *store, uint64_t *revision, store_record_fn *take, void *context,
-	       struct error *err)
+static int sqlite_read(struct store *store, struct store_version *since, store_record_fn *take,
+		       void *context, struct error *err)
 {
-	uint64_t present = 0, compacted = 0;
+	struct sqlite *sqlite = sqlite_of(store);
+	struct extent extent = {};
 	int ret;
 
-	ret = run(store, "BEGIN", err);
-	ret = ret ?: store_revision(store, &present, err);
-	ret = ret ?: query(store, "SELECT compacted FROM state", &compacted, err);
-	if (!ret && *revision && (*revision < compacted || *revision > present))
-		ret = -ESTALE;
-	ret = ret ?: walk(store, *revision, take, context, err);
-	store_abort(store);
+	ret = begin(sqlite, false, &extent, err);
+	ret = ret ?: check_known(sqlite, *since, &extent, err);
+	ret = ret ?: walk(sqlite, since->revision, take, context, err);
+	roll_back(sqlite);
 	if (!ret)
-		*revision = present;
+		*since = extent.present;
 	return ret;
 }
 
-int store_begin(struct store *store, uint64_t revision, struct error *err)
+/* SQLite tells nobody of a commit. The daemons tell each other. */
+static void sqlite_await(struct store *store, int wake_fd, unsigned int ms)
 {
-	uint64_t present = 0;
-	int ret = run(store, "BEGIN IMMEDIATE", err) ?: store_revision(store, &present, err);
+	poll(&(struct pollfd){ .fd = wake_fd, .events = POLLIN }, 1, ms);
+}
 
-	if (!ret && present != revision)
+static int put_records(struct sqlite *sqlite, const struct store_batch *batch, uint64_t revision,
+		       struct error *err)
+{
+	static const char sql[] = "INSERT OR REPLACE INTO records VALUES (?, ?, ?)";
+	sqlite3_stmt *put;
+	int ret = 0;
+
+	if (sqlite3_prepare_v2(sqlite->db, sql, -1, &put, NULL))
+		return fail(sqlite, err);
+	for (size_t i = 0; !ret && i < batch->count; i++) {
+		sqlite3_bind_text(put, 1, batch->records[i].key, -1, SQLITE_STATIC);
+		sqlite3_bind_text(put, 2, batch->records[i].value, -1, SQLITE_STATIC);
+		sqlite3_bind_int64(put, 3, revision);
+		if (sqlite3_step(put) != SQLITE_DONE)
+			ret = fail(sqlite, err);
+		sqlite3_reset(put);
+	}
+	sqlite3_finalize(put);
+	return ret;
+}
+
+static int forget_before(struct sqlite *sqlite, uint64_t revision, struct error *err)
+{
+	return run(sqlite, err,
+		   "DELETE FROM records WHERE value IS NULL AND revision <= %" PRIu64 ";"
+		   "DELETE FROM history WHERE revision < %" PRIu64,
+		   revision, revision);
+}
+
+static int sqlite_commit(struct store *store, struct store_version base, uint64_t stamp,
+			 const struct store_batch *batch, struct error *err)
+{
+	const uint64_t revision = base.revision + 1;
+	struct sqlite *sqlite = sqlite_of(store);
+	struct extent extent = {};
+	int ret = begin(sqlite, true, &extent, err);
+
+	if (!ret &&
+	    (extent.present.revision != base.revision || extent.present.stamp != base.stamp))
 		ret = -EAGAIN;
+	ret = ret ?: put_records(sqlite, batch, revision, err);
+	if (!ret)
+		ret = run(sqlite, err, "INSERT INTO history VALUES (%" PRIu64 ", %" PRIu64 ")",
+			  revision, stamp);
+	if (!ret && revision % STORE_HISTORY == 0)
+		ret = forget_before(sqlite, revision - STORE_HISTORY, err);
+	ret = ret ?: run(sqlite, err, "COMMIT");
 	if (ret)
-		store_abort(store);
-	store->writing = revision + 1;
+		roll_back(sqlite);
 	return ret;
 }
 
-int store_put(struct store *store, const char *key, const char *value, struct error *err)
+static int sqlite_claim(struct store *store, const char *name, const char *place, struct error *err)
 {
-	int ret;
-
-	sqlite3_bind_text(store->put, 1, key, -1, SQLITE_STATIC);
-	sqlite3_bind_text(store->put, 2, value, -1, SQLITE_STATIC);
-	sqlite3_bind_int64(store->put, 3, store->writing);
-	ret = sqlite3_step(store->put) == SQLITE_DONE ? 0 : fail(store, err);
-	sqlite3_reset(store->put);
-	return ret;
+	return presence_claim(sqlite_of(store)->directory, name, &sqlite_of(store)->name_lock, err);
 }
 
-static int compact(struct store *store, struct error *err)
+static int sqlite_list_live(struct store *store, store_name_fn *take, void *context,
+			    struct error *err)
 {
-	uint64_t below = store->writing - DELETIONS_KEPT;
-
-	if (store->writing % DELETIONS_KEPT)
-		return 0;
-	return run_made(store,
-			xasprintf("DELETE FROM records WHERE value IS NULL AND revision <= %" PRIu64
-				  "; UPDATE state SET compacted = %" PRIu64,
-				  below, below),
-			err);
+	return presence_list(sqlite_of(store)->directory, take, context, err);
 }
 
-int store_commit(struct store *store, struct error *err)
+/* Other handles may never be closed, and the file should be whole once all daemons have stopped. */
+static void sqlite_close(struct store *store)
 {
-	char *advance = xasprintf("UPDATE state SET revision = %" PRIu64, store->writing);
+	struct sqlite *sqlite = sqlite_of(store);
+
+	if (sqlite->usable)
+		sqlite3_wal_checkpoint(sqlite->db, NULL);
+	if (sqlite->name_lock >= 0)
+		close(sqlite->name_lock);
+	sqlite3_close(sqlite->db);
+	free(sqlite->directory);
+	free(sqlite->path);
+	free(sqlite);
+}
+
+int sqlite_open(const char *path, struct store **store, struct error *err)
+{
+	static const struct store_ops ops = {
+		.close = sqlite_close,
+		.read = sqlite_read,
+		.await = sqlite_await,
+		.commit = sqlite_commit,
+		.claim = sqlite_claim,
+		.list_live = sqlite_list_live,
+	};
+	struct sqlite *sqlite = xcalloc(1, sizeof(*sqlite));
 	int ret;
 
-	ret = run_made(store, advance, err);
-	ret = ret ?: compact(store, err);
-	ret = ret ?: run(store, "COMMIT", err);
-	if (ret)
-		store_abort(store);
+	*store = &sqlite->store;
+	sqlite->store.ops = &ops;
+	sqlite->name_lock = -1;
+	/* To SQLite, some bare names are not files. */
+	sqlite->path = xasprintf("%s%s", path[0] == '/' ? "" : "./", path);
+	ret = prepare(sqlite, err);
+	sqlite->usable = !ret;
 	return ret;
 }

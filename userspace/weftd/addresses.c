@@ -7,7 +7,6 @@
 
 #include "datapath/meters.h"
 #include "weftd/peers.h"
-#include "weftd/sync.h"
 
 #define AGEING_INTERVAL_NS NS_PER_SEC
 /* Sightings that are taken before the event loop gets its turn. */
@@ -26,6 +25,7 @@ struct table {
 	const struct vswitch *sw; /* NULL until the first review */
 	uint16_t *other_nodes;
 	size_t other_node_count;
+	struct node_set ahead; /* they have told of a port that was not yet known here */
 	bool wanted;
 	struct address *addresses;
 	UT_hash_handle hh;
@@ -214,20 +214,16 @@ void addresses_hear(struct daemon *daemon, uint32_t node, const struct address_n
 	struct table *table = find_table(daemon, news->key.vni);
 	struct address *address;
 	const struct port *port;
-	struct error ignored;
 
-	/* The sender may know of a switch or a port before this node does. */
-	if (!table ||
-	    (news->event == ADDRESS_LEARNED && !usable_port(daemon, table, node, news->port))) {
-		sync_catch_up(daemon, &ignored);
-		table = find_table(daemon, news->key.vni);
-	}
+	/* Lists are exchanged once this node too knows of the switch. */
 	if (!table || node == daemon->node)
 		return;
 	port = usable_port(daemon, table, node, news->port);
 	address = find_address(table, &news->key);
 	if (news->event == ADDRESS_LEARNED && port)
 		place(daemon, table, &news->key, port);
+	else if (news->event == ADDRESS_LEARNED)
+		setbit(table->ahead.bits, node);
 	else if (news->event == ADDRESS_FORGOTTEN && address && address->value.node == node &&
 		 address->value.port == news->port)
 		forget(daemon, table, address);
@@ -309,8 +305,13 @@ static void want_table(struct daemon *daemon, const struct vswitch *sw)
 	table->wanted = true;
 	find_other_nodes(daemon, table);
 	review_table(daemon, table);
-	for (size_t i = 0; joining && i < table->other_node_count; i++)
-		exchange_lists(daemon, table, table->other_nodes[i]);
+	for (size_t i = 0; i < table->other_node_count; i++) {
+		uint32_t node = table->other_nodes[i];
+
+		if (joining || isset(table->ahead.bits, node))
+			exchange_lists(daemon, table, node);
+		clrbit(table->ahead.bits, node);
+	}
 }
 
 void addresses_review(struct daemon *daemon)

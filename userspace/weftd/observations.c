@@ -7,10 +7,10 @@
 
 #include <err.h>
 
+#include "weftd/follower.h"
 #include "weftd/neighbours.h"
 #include "weftd/proposer.h"
 #include "weftd/rollout.h"
-#include "weftd/sync.h"
 
 #define RETRY_NS NS_PER_SEC
 
@@ -107,16 +107,15 @@ static void on_stored(const struct error *failure, void *context)
 
 static void on_proposed(const struct proposal *proposal, void *daemon)
 {
-	struct error failure = proposal->failure;
-
 	if (proposal->draft) {
 		struct touched touched = touched_by(proposal->base, proposal->draft);
 
 		rollout_start(daemon, &touched, proposal->revision, NULL, NULL);
 	}
-	if (!failure.status)
-		sync_catch_up(daemon, &failure);
-	on_stored(&failure, daemon);
+	if (proposal->failure.status)
+		on_stored(&proposal->failure, daemon);
+	else
+		follower_reach(daemon, proposal->revision, on_stored, daemon);
 }
 
 void observations_offer(struct daemon *daemon, const struct link *seen, size_t count)
@@ -128,7 +127,8 @@ void observations_offer(struct daemon *daemon, const struct link *seen, size_t c
 
 bool observations_settled(const struct daemon *daemon)
 {
-	return !daemon->observations->pending || daemon->observations->failing;
+	return !daemon->observations->pending || daemon->observations->failing ||
+	       daemon->store_failure.status;
 }
 
 int observations_start(struct daemon *daemon, struct error *err)

@@ -8,7 +8,6 @@
 #include "api/command.h"
 #include "base/units.h"
 #include "base/util.h"
-#include "fabric/fabric.h"
 #include "probe/liveness.h"
 
 #define SQLITE_SCHEME "sqlite:"
@@ -16,8 +15,9 @@
 #define DEFAULT_STORE DEFAULT_STORE_DIRECTORY "/store.db"
 
 const char options_usage[] =
-	"Usage: weftd [ --name NODE ] [ --store sqlite:PATH ] [ --control ADDRESS ]\n"
-	"             [ --resequencer auto|kernel|user ] [ --probe TIME ]\n"
+	"Usage: weftd [ --name NODE ] [ --store sqlite:PATH | etcd:URL[,URL...] ]\n"
+	"             [ --control ADDRESS[:PORT] ] [ --ca FILE --cert FILE --key FILE ]\n"
+	"             [ --accept-store ] [ --resequencer auto|kernel|user ] [ --probe TIME ]\n"
 	"\n"
 	"Makes this network namespace a node of a fabric, and stays in the foreground.\n"
 	"Traffic goes on while it is stopped.\n"
@@ -25,8 +25,12 @@ const char options_usage[] =
 	"  --name NODE        the node's name; by default the host's\n"
 	"  --store STORE      nodes with the same store are one fabric; by default\n"
 	"                     " SQLITE_SCHEME DEFAULT_STORE "\n"
-	"  --control ADDRESS  recorded as the node's address; with SQLite, daemons talk\n"
-	"                     over Unix sockets in the directory PATH.d\n"
+	"  --control ADDRESS  where other daemons reach this one, with etcd; by default the\n"
+	"                     address that etcd is reached from, and TCP port 9338\n"
+	"  --ca, --cert, --key FILE\n"
+	"                     in PEM form, for TLS to etcd and between daemons\n"
+	"  --accept-store     follow a store that was wiped, restored or swapped, and drop\n"
+	"                     from this node whatever it lacks\n"
 	"  --resequencer HOME where early frames wait; by default in the kernel if weft.ko\n"
 	"                     can be loaded, and else in user space\n"
 	"  --probe TIME       between probes on a link; by default 25ms. A silent link is\n"
@@ -38,28 +42,36 @@ static bool starts_with(const char *text, const char *prefix)
 	return !strncmp(text, prefix, strlen(prefix));
 }
 
-static int parse_store(const char *word, struct options *options, struct error *err)
+/* NULL unless the word has that scheme, and something after it. */
+static const char *after_scheme(const char *word, const char *scheme)
 {
-	if (starts_with(word, ETCD_SCHEME))
-		return command_unsupported("--store", "etcd", err);
-	if (!starts_with(word, SQLITE_SCHEME) || !word[strlen(SQLITE_SCHEME)])
-		return error_set(err, WEFT_BAD_INPUT,
-				 "store \"%.80s\" is not of the form sqlite:PATH", word);
-	options->store_path = word + strlen(SQLITE_SCHEME);
-	options->default_store = false;
-	return 0;
+	return starts_with(word, scheme) && word[strlen(scheme)] ? word + strlen(scheme) : NULL;
 }
 
-static int check_control(const char *word, struct error *err)
+static int parse_store(const char *word, struct options *options, struct error *err)
 {
-	const char *at = word;
+	options->store.path = after_scheme(word, SQLITE_SCHEME);
+	options->store.urls = after_scheme(word, ETCD_SCHEME);
+	options->default_store = false;
+	if (options->store.path || options->store.urls)
+		return 0;
+	return error_set(err, WEFT_BAD_INPUT,
+			 "store \"%.80s\" is not of the form sqlite:PATH or etcd:URL[,URL...]",
+			 word);
+}
 
-	while (printable_length(at))
-		at += printable_length(at);
-	if (*at || at == word || strlen(word) >= sizeof(((struct node *)0)->control))
+/* Now, or a bad file would look like a store that cannot be reached. */
+static int check_tls(const struct store_config *store, struct error *err)
+{
+	SSL_CTX *tls;
+	int ret;
+
+	if (!store->urls && (store->tls.ca || store->tls.cert || store->tls.key))
 		return error_set(err, WEFT_BAD_INPUT,
-				 "control address \"%.80s\" is empty, too long or not text", word);
-	return 0;
+				 "--ca, --cert and --key are only for --store etcd:URL");
+	ret = tls_open(&store->tls, &tls, err);
+	tls_close(tls);
+	return ret;
 }
 
 static int parse_home(const char *word, struct options *options, struct error *err)
@@ -87,8 +99,19 @@ static int take_option(int letter, const char *word, struct options *options, st
 	case 's':
 		return parse_store(optarg, options, err);
 	case 'c':
-		options->control = optarg;
-		return check_control(optarg, err);
+		return endpoint_resolve(optarg, &options->control, err);
+	case 'A':
+		options->store.tls.ca = optarg;
+		return 0;
+	case 'C':
+		options->store.tls.cert = optarg;
+		return 0;
+	case 'K':
+		options->store.tls.key = optarg;
+		return 0;
+	case 'a':
+		options->accept_store = true;
+		return 0;
 	case 'r':
 		return parse_home(optarg, options, err);
 	case 'p':
@@ -112,6 +135,10 @@ int options_parse(int argc, char **argv, struct options *options, struct error *
 		{ "name", required_argument, NULL, 'n' },
 		{ "store", required_argument, NULL, 's' },
 		{ "control", required_argument, NULL, 'c' },
+		{ "ca", required_argument, NULL, 'A' },
+		{ "cert", required_argument, NULL, 'C' },
+		{ "key", required_argument, NULL, 'K' },
+		{ "accept-store", no_argument, NULL, 'a' },
 		{ "resequencer", required_argument, NULL, 'r' },
 		{ "probe", required_argument, NULL, 'p' },
 		{ "help", no_argument, NULL, 'h' },
@@ -121,7 +148,7 @@ int options_parse(int argc, char **argv, struct options *options, struct error *
 	int letter;
 
 	*options = (struct options){ .name = options->host_name,
-				     .store_path = DEFAULT_STORE,
+				     .store.path = DEFAULT_STORE,
 				     .default_store = true };
 	gethostname(options->host_name, sizeof(options->host_name));
 	for (int at = optind; (letter = getopt_long(argc, argv, "+:hV", known, NULL)) != -1;
@@ -135,5 +162,7 @@ int options_parse(int argc, char **argv, struct options *options, struct error *
 		return error_set(err, WEFT_BAD_INPUT, "unexpected word \"%.80s\"; try --help",
 				 argv[optind]);
 	options->help |= optind < argc;
-	return options->help || options->version ? 0 : check_name("node", options->name, err);
+	if (options->help || options->version)
+		return 0;
+	return check_name("node", options->name, err) ?: check_tls(&options->store, err);
 }

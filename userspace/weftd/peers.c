@@ -10,13 +10,6 @@
 #include "weftd/sync.h"
 
 #define PAYLOAD_ATTR 1
-#define PATIENCE_PER_ITEM_MS 20
-#define MOST_PATIENCE_MS 600000
-
-unsigned int peer_patience_ms(size_t items)
-{
-	return MIN(PEER_PATIENCE_MS + PATIENCE_PER_ITEM_MS * items, MOST_PATIENCE_MS);
-}
 
 struct nlmsghdr *peer_message(struct message_buffer *buffer, enum peer_cmd cmd, const void *payload,
 			      size_t size)
@@ -61,11 +54,13 @@ static void answer_command(struct daemon *daemon, const struct nlmsghdr *message
 	struct error result = {};
 	struct command command;
 
-	if (!command_decode(message, &command, &result)) {
-		if (command_is_change(command.cmd))
-			check_command(daemon, &command, send_row, &answer, &result);
-		else if (!sync_catch_up(daemon, &result))
-			report_own(daemon, &command, send_row, &answer);
+	if (command_decode(message, &command, &result))
+		return channel_finish(daemon->channel, caller, &result);
+	if (command_is_change(command.cmd)) {
+		check_command(daemon, &command, send_row, &answer, &result);
+	} else {
+		sync_interfaces(daemon);
+		report_own(daemon, &command, send_row, &answer);
 	}
 	channel_finish(daemon->channel, caller, &result);
 }
@@ -76,8 +71,8 @@ static void receive(const struct nlmsghdr *message, struct caller caller, void *
 	struct address_news news;
 	uint64_t revision;
 
-	if (cmd == PEER_PREPARE)
-		sync_prepare(daemon, caller);
+	if (cmd == PEER_PREPARE && peer_payload(message, &revision, sizeof(revision)))
+		sync_prepare(daemon, revision, caller);
 	else if (cmd == PEER_ACTIVATE && peer_payload(message, &revision, sizeof(revision)))
 		sync_activate(daemon, revision, caller);
 	else if (cmd == PEER_ADDRESS && peer_payload(message, &news, sizeof(news)))

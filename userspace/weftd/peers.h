@@ -9,17 +9,11 @@
 #include "weftd/daemon.h"
 
 enum peer_cmd {
-	PEER_PREPARE = 128, /* catch up with the store, but keep the old routes */
+	PEER_PREPARE = 128, /* u64: catch up with this revision, but keep the old routes */
 	PEER_ACTIVATE, /* u64: every node has prepared this revision; change the routes */
 	PEER_ADDRESS, /* struct address_news */
 	PEER_FLOW_COUNTS, /* in answer to a GET of paths with their counters */
 };
-
-/* How long a node may take to answer before it counts as dead. */
-#define PEER_PATIENCE_MS 3000
-
-/* The same, if it has so many things to check, attach or detach first. */
-unsigned int peer_patience_ms(size_t items);
 
 /* The payload, if any, is the message's one attribute. */
 struct nlmsghdr *peer_message(struct message_buffer *buffer, enum peer_cmd cmd, const void *payload,

@@ -11,6 +11,7 @@ struct proposer {
 	struct daemon *daemon;
 	struct worker *worker;
 	struct store *store;
+	bool running;
 
 	proposer_draft_fn *make_draft;
 	proposer_done_fn *done;
@@ -28,13 +29,13 @@ static int attempt(struct proposer *proposer)
 	int ret;
 
 	*err = (struct error){};
-	ret = replica_load(base, err);
+	ret = replica_load(base, proposer->store, err);
 	if (ret)
 		return ret;
 	fabric_free(proposer->draft);
 	proposer->draft = fabric_copy(base->fabric);
 	return proposer->make_draft(base->fabric, proposer->draft, proposer->context, err) ?:
-		       replica_commit(base, base->revision, base->fabric, proposer->draft, err);
+		       replica_commit(base, proposer->store, proposer->draft, err);
 }
 
 static void propose(void *context)
@@ -53,16 +54,18 @@ static void on_proposed(void *context)
 {
 	struct proposer *proposer = context;
 	struct fabric *base = proposer->base.fabric, *draft = proposer->draft;
-	struct proposal proposal = { .revision = proposer->base.revision };
+	struct proposal proposal = { .revision = proposer->base.version.revision };
 
 	if (proposer->outcome < 0) {
 		proposal.failure = proposer->err;
+		proposal.in_doubt = proposer->outcome == -ETIMEDOUT;
 	} else if (proposer->outcome != NOTHING_TO_PROPOSE) {
 		proposal.base = base;
 		proposal.draft = draft;
 		proposal.revision++;
 	}
 	proposer->draft = NULL;
+	proposer->running = false;
 	proposer->done(&proposal, proposer->context);
 	fabric_free(base);
 	fabric_free(draft);
@@ -74,9 +77,8 @@ void proposer_run(struct proposer *proposer, proposer_draft_fn *draft, proposer_
 	proposer->make_draft = draft;
 	proposer->done = done;
 	proposer->context = context;
-	proposer->base = proposer->daemon->replica;
-	proposer->base.store = proposer->store;
-	proposer->base.fabric = fabric_copy(proposer->base.fabric);
+	proposer->base = replica_copy(&proposer->daemon->replica);
+	proposer->running = true;
 	worker_run(proposer->worker, propose, on_proposed, proposer);
 }
 
@@ -85,5 +87,11 @@ int proposer_open(struct daemon *daemon, struct proposer **proposer, struct erro
 	*proposer = xcalloc(1, sizeof(**proposer));
 	(*proposer)->daemon = daemon;
 	(*proposer)->worker = worker_new(daemon->events);
-	return store_open(daemon->store_path, &(*proposer)->store, err);
+	return store_open(&daemon->store, &(*proposer)->store, err);
+}
+
+void proposer_close(struct proposer *proposer)
+{
+	if (!proposer->running)
+		store_close(proposer->store);
 }

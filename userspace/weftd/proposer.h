@@ -14,6 +14,7 @@ struct proposer;
 
 struct proposal {
 	struct error failure; /* WEFT_DONE if there was none */
+	bool in_doubt; /* in spite of the failure, the draft may have been committed */
 	const struct fabric *base, *draft; /* NULL unless the draft was committed */
 	uint64_t revision; /* the first that holds all that was wanted */
 };
@@ -25,6 +26,8 @@ typedef int proposer_draft_fn(const struct fabric *base, struct fabric *draft, v
 typedef void proposer_done_fn(const struct proposal *proposal, void *context);
 
 int proposer_open(struct daemon *daemon, struct proposer **proposer, struct error *err);
+/* Just before the process ends. A commit that is under way is whole or nothing, unaided. */
+void proposer_close(struct proposer *proposer);
 /* One at a time. */
 void proposer_run(struct proposer *proposer, proposer_draft_fn *draft, proposer_done_fn *done,
 		  void *context);

@@ -8,6 +8,7 @@
 #include "fabric/rows.h"
 #include "host/module.h"
 #include "weftd/addresses.h"
+#include "weftd/owners.h"
 #include "weftd/paths.h"
 
 struct report {
@@ -295,6 +296,8 @@ static void report_switch(struct report *report, const struct vswitch *sw)
 	default:
 		row = start_row(report);
 		row_put_switch(row, report->fabric, sw);
+		mnl_attr_put_strz(row, WEFT_A_OWNER,
+				  fabric_node_name(report->fabric, owner_of(report->daemon, sw)));
 		report->emit(row, report->context);
 	}
 }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "weftd/rollout.h"
 
+#include "weftd/calls.h"
 #include "weftd/peers.h"
 
 struct rollout {
@@ -36,10 +37,10 @@ static void ask_touched(struct rollout *rollout, enum peer_cmd step)
 	rollout->step = step;
 	for_each_node_in(node, &rollout->touched.nodes) {
 		rollout->unanswered++;
-		channel_call(
-			rollout->daemon->channel, node,
+		call_node(
+			rollout->daemon, node,
 			peer_message(&buffer, step, &rollout->revision, sizeof(rollout->revision)),
-			peer_patience_ms(rollout->touched.items), &handler,
+			call_change_patience_ms(rollout->touched.items), &handler,
 			xmemdup(&(struct question){ rollout, node }, sizeof(struct question)));
 	}
 	if (!rollout->unanswered)
@@ -49,12 +50,16 @@ static void ask_touched(struct rollout *rollout, enum peer_cmd step)
 static void note_answer(struct rollout *rollout, uint32_t node, const struct error *result)
 {
 	const char *name = fabric_node_name(rollout->daemon->replica.fabric, node);
+	const char *refusal = channel_refusal(rollout->daemon->channel, node);
 
-	if (!result)
+	if (!result || result->status)
 		clrbit(rollout->touched.nodes.bits, node);
 	if (rollout->warning.text[0])
 		return;
-	if (!result)
+	if (!result && refusal)
+		error_set(&rollout->warning, WEFT_DONE,
+			  "node %s is left to find the change in the store: %s", name, refusal);
+	else if (!result)
 		error_set(
 			&rollout->warning, WEFT_DONE,
 			"node %s does not answer; it will carry out the change when its weftd is back",

@@ -36,6 +36,7 @@ struct client_state {
 struct server {
 	struct daemon *daemon;
 	int fd;
+	struct event *readable;
 	struct client_state *clients;
 };
 
@@ -171,7 +172,9 @@ static void serve(struct server *server, const struct nlmsghdr *message, uint32_
 	bool bad = command_decode(message, &command, &err);
 
 	server->daemon->bad_requests += bad;
-	if (client && client->in_transaction && (bad || command_is_change(command.cmd)))
+	if (server->daemon->not_ready.status)
+		server_finish(server->daemon, requester, &server->daemon->not_ready);
+	else if (client && client->in_transaction && (bad || command_is_change(command.cmd)))
 		add_to_transaction(client, &command, &err);
 	else if (bad || command.cmd == WEFT_CMD_HELLO)
 		server_finish(server->daemon, requester, &err);
@@ -240,9 +243,9 @@ int server_open(struct daemon *daemon, struct error *err)
 	if (!bind(fd, (struct sockaddr *)&own, sizeof(own))) {
 		daemon->server = xmemdup(&(struct server){ .daemon = daemon, .fd = fd },
 					 sizeof(struct server));
-		return event_add(event_new(daemon->events, fd, EV_READ | EV_PERSIST, on_readable,
-					   daemon->server),
-				 NULL);
+		daemon->server->readable = event_new(daemon->events, fd, EV_READ | EV_PERSIST,
+						     on_readable, daemon->server);
+		return 0;
 	}
 	code = errno;
 	close(fd);
@@ -253,4 +256,9 @@ int server_open(struct daemon *daemon, struct error *err)
 		"a weftd already runs in this network namespace, or another program holds netlink port %u; `ss -f netlink -p` names it",
 		WEFT_NL_PORT);
 	return -EADDRINUSE;
+}
+
+void server_start(struct daemon *daemon)
+{
+	event_add(daemon->server->readable, NULL);
 }

@@ -1,9 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "weftd/show.h"
 
+#include "weftd/calls.h"
+#include "weftd/follower.h"
 #include "weftd/paths.h"
 #include "weftd/peers.h"
-#include "weftd/sync.h"
+
+#define STORE_PATIENCE_MS 50
+#define NODE_PATIENCE_MS 3000
 
 struct show {
 	struct daemon *daemon;
@@ -11,6 +15,7 @@ struct show {
 	struct requester requester;
 	unsigned int unanswered;
 	struct path_tally *tally;
+	struct error result; /* a failure, or a warning */
 };
 
 /* A node's rows are kept until it has sent them all, since it may die halfway. */
@@ -35,10 +40,10 @@ static bool is_of_paths(const struct show *show)
 
 static void finish(struct show *show)
 {
-	if (is_of_paths(show))
+	if (is_of_paths(show) && !show->result.status)
 		report_tallied(show->daemon, &show->command, show->tally, send_row, show);
 	paths_tally_free(&show->tally);
-	server_finish(show->daemon, show->requester, &(struct error){});
+	server_finish(show->daemon, show->requester, &show->result);
 	free(show);
 }
 
@@ -48,6 +53,15 @@ static void on_row(const struct nlmsghdr *row, void *context)
 
 	source->rows = array_grow(source->rows, source->row_count, sizeof(*source->rows));
 	source->rows[source->row_count++] = xmemdup(row, row->nlmsg_len);
+}
+
+static void warn_of_refusal(struct show *show, uint32_t node)
+{
+	const char *refusal = channel_refusal(show->daemon->channel, node);
+
+	if (refusal && !show->result.text[0])
+		error_set(&show->result, WEFT_DONE, "cannot talk to node %s: %s",
+			  fabric_node_name(show->daemon->replica.fabric, node), refusal);
 }
 
 static void on_done(const struct error *result, void *context)
@@ -65,35 +79,83 @@ static void on_done(const struct error *result, void *context)
 	}
 	if (!complete && !is_of_paths(show))
 		report_stored(show->daemon, &show->command, source->node, send_row, show);
+	if (!complete)
+		warn_of_refusal(show, source->node);
 	free(source->rows);
 	free(source);
 	if (!--show->unanswered)
 		finish(show);
 }
 
-void show_start(struct daemon *daemon, const struct command *command, struct requester requester)
+static void ask_for_rows(struct source *source)
 {
 	static const struct call_handler handler = { on_row, on_done };
+	struct show *show = source->show;
 	struct message_buffer buffer;
-	struct node_set sources;
-	struct error err = {};
-	struct show *show;
 
-	if (sync_catch_up(daemon, &err) ||
-	    report_check_names(daemon->replica.fabric, command, &err))
-		return server_finish(daemon, requester, &err);
-	show = xmemdup(&(struct show){ daemon, *command, requester, 0, NULL }, sizeof(*show));
+	call_node(show->daemon, source->node, command_encode(&buffer, &show->command, 0),
+		  NODE_PATIENCE_MS, &handler, source);
+}
+
+/* A node that cannot catch up still knows its own state. */
+static void on_caught_up(const struct error *result, void *source)
+{
+	if (result)
+		ask_for_rows(source);
+	else
+		on_done(NULL, source);
+}
+
+static void ask(struct show *show, uint32_t node)
+{
+	static const struct call_handler handler = { .done = on_caught_up };
+	struct source *source = xcalloc(1, sizeof(*source));
+	struct daemon *daemon = show->daemon;
+	struct message_buffer buffer;
+
+	source->show = show;
+	source->node = node;
+	show->unanswered++;
+	if (daemon->store_failure.status)
+		return ask_for_rows(source);
+	call_node(daemon, node,
+		  peer_message(&buffer, PEER_PREPARE, &daemon->replica.version.revision,
+			       sizeof(daemon->replica.version.revision)),
+		  NODE_PATIENCE_MS, &handler, source);
+}
+
+static void gather(const struct error *store_failure, void *context)
+{
+	struct show *show = context;
+	const struct command *command = &show->command;
+	struct daemon *daemon = show->daemon;
+	struct node_set sources;
+
+	if (store_failure->status)
+		error_set(&show->result, WEFT_DONE, "this may be out of date: %s",
+			  store_failure->text);
+	if (report_check_names(daemon->replica.fabric, command, &show->result))
+		return finish(show);
 	sources = report_sources(daemon->replica.fabric, command);
-	for_each_node_in(node, &sources) {
-		show->unanswered++;
-		channel_call(daemon->channel, node, command_encode(&buffer, command, 0),
-			     PEER_PATIENCE_MS, &handler,
-			     xmemdup(&(struct source){ .show = show, .node = node },
-				     sizeof(struct source)));
-	}
+	for_each_node_in(node, &sources)
+		ask(show, node);
 	if (show->unanswered)
 		return;
 	if (!is_of_paths(show))
 		report_stored(daemon, command, EVERY_NODE, send_row, show);
 	finish(show);
+}
+
+void show_start(struct daemon *daemon, const struct command *command, struct requester requester)
+{
+	struct show *show = xcalloc(1, sizeof(*show));
+
+	show->daemon = daemon;
+	show->command = *command;
+	show->requester = requester;
+	/* A switch's owner depends on who is live. */
+	if (command->cmd == WEFT_CMD_SWITCH_GET)
+		follower_census(daemon, STORE_PATIENCE_MS, gather, show);
+	else
+		follower_refresh(daemon, STORE_PATIENCE_MS, gather, show);
 }

@@ -5,20 +5,27 @@
 
 #include "datapath/reconcile.h"
 #include "weftd/addresses.h"
+#include "weftd/follower.h"
 #include "weftd/neighbours.h"
+#include "weftd/origin.h"
 #include "weftd/resequencer.h"
 
-/* For a change whose daemon died, or could not reach this one, before it said so. */
+/* For what has changed without an event. */
 #define POLL_NS NS_PER_SEC
+/* For a change whose daemon died, or cannot reach this one, before it has been activated. */
 #define SELF_ACTIVATION_NS (2 * NS_PER_SEC)
 
 struct sync {
 	struct event *linger, *self_activation;
-	uint64_t reconciled, activated; /* revisions */
+	uint64_t activated; /* a revision */
 	struct reconcile_outcome outcome;
 	struct caller *waiters;
 	size_t waiter_count;
-	bool store_failing;
+};
+
+struct preparation {
+	struct daemon *daemon;
+	struct caller caller;
 };
 
 void sync_answer_waiters(struct daemon *daemon)
@@ -38,20 +45,17 @@ void sync_answer_waiters(struct daemon *daemon)
 
 void sync_now(struct daemon *daemon)
 {
-	const struct node *node = daemon->replica.fabric->nodes[daemon->node];
 	struct sync *sync = daemon->sync;
 	bool active = sync->activated >= daemon->replica.switches_revision;
 	struct error old_trouble = sync->outcome.trouble, err;
 
-	if (!node || strcmp(node->name, daemon->name) != 0)
-		errx(WEFT_FAILED, "node %s has been deleted from the fabric", daemon->name);
 	host_update(&daemon->host);
 	if (datapath_repair(&daemon->datapath, &err))
 		warnx("%s", err.text);
 	daemon->host.changed = false;
 	resequencer_tend(daemon);
 	reconcile(&daemon->datapath, daemon->replica.fabric, active, &sync->outcome);
-	sync->reconciled = daemon->replica.revision;
+	origin_write(daemon);
 	if (sync->outcome.trouble.text[0] &&
 	    strcmp(sync->outcome.trouble.text, old_trouble.text) != 0)
 		warnx("%s", sync->outcome.trouble.text);
@@ -67,22 +71,26 @@ void sync_now(struct daemon *daemon)
 	neighbours_review_soon(daemon);
 }
 
-int sync_catch_up(struct daemon *daemon, struct error *err)
+void sync_interfaces(struct daemon *daemon)
 {
-	int ret = replica_load(&daemon->replica, err);
-
 	host_update(&daemon->host);
-	if (daemon->sync->reconciled != daemon->replica.revision || daemon->host.changed)
+	if (daemon->host.changed)
 		sync_now(daemon);
-	return ret;
 }
 
-void sync_prepare(struct daemon *daemon, struct caller caller)
+static void on_prepared(const struct error *failure, void *context)
 {
-	struct error result = {};
+	struct preparation *preparation = context;
 
-	sync_catch_up(daemon, &result);
-	channel_finish(daemon->channel, caller, &result);
+	channel_finish(preparation->daemon->channel, preparation->caller, failure);
+	free(preparation);
+}
+
+void sync_prepare(struct daemon *daemon, uint64_t revision, struct caller caller)
+{
+	follower_reach(
+		daemon, revision, on_prepared,
+		xmemdup(&(struct preparation){ daemon, caller }, sizeof(struct preparation)));
 }
 
 static void activate(struct daemon *daemon, uint64_t revision)
@@ -112,7 +120,7 @@ static void on_self_activation(evutil_socket_t fd, short what, void *context)
 {
 	struct daemon *daemon = context;
 
-	activate(daemon, daemon->replica.revision);
+	activate(daemon, daemon->replica.version.revision);
 }
 
 static void on_linger(evutil_socket_t fd, short what, void *daemon)
@@ -120,15 +128,9 @@ static void on_linger(evutil_socket_t fd, short what, void *daemon)
 	sync_now(daemon);
 }
 
-static void on_news(evutil_socket_t fd, short what, void *context)
+static void on_news(evutil_socket_t fd, short what, void *daemon)
 {
-	struct daemon *daemon = context;
-	struct error err = {};
-	bool failing = sync_catch_up(daemon, &err);
-
-	if (failing && !daemon->sync->store_failing)
-		warnx("%s", err.text);
-	daemon->sync->store_failing = failing;
+	sync_interfaces(daemon);
 }
 
 void sync_start(struct daemon *daemon)
@@ -138,7 +140,7 @@ void sync_start(struct daemon *daemon)
 	daemon->sync = sync;
 	sync->linger = evtimer_new(daemon->events, on_linger, daemon);
 	sync->self_activation = evtimer_new(daemon->events, on_self_activation, daemon);
-	sync->activated = daemon->replica.revision;
+	sync->activated = daemon->replica.version.revision;
 	timer_start(event_new(daemon->events, host_event_fd(&daemon->host), EV_READ | EV_PERSIST,
 			      on_news, daemon),
 		    POLL_NS);

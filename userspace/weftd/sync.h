@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/* Follows the store and the interfaces, and decides when to reconcile. */
+/* Follows the interfaces, and decides when to reconcile and to change routes. */
 #ifndef WEFTD_SYNC_H
 #define WEFTD_SYNC_H
 
@@ -10,11 +10,11 @@ void sync_start(struct daemon *daemon);
 /* Reconciles, though neither the store nor an interface has changed. */
 void sync_now(struct daemon *daemon);
 
-/* Loads and carries out what is new. Pointers into the fabric do not outlast it. */
-int sync_catch_up(struct daemon *daemon, struct error *err);
+/* Reconciles if an interface has changed. */
+void sync_interfaces(struct daemon *daemon);
 
 /* The two steps of a change. Each answers its caller once this node has made it. */
-void sync_prepare(struct daemon *daemon, struct caller caller);
+void sync_prepare(struct daemon *daemon, uint64_t revision, struct caller caller);
 void sync_activate(struct daemon *daemon, uint64_t revision, struct caller caller);
 /* For when what an answer waits for may have happened. */
 void sync_answer_waiters(struct daemon *daemon);

@@ -15,11 +15,14 @@
 #include "api/attribute.h"
 #include "fabric/change.h"
 #include "fabric/derive.h"
+#include "weftd/calls.h"
 #include "weftd/check.h"
-#include "weftd/peers.h"
+#include "weftd/follower.h"
 #include "weftd/proposer.h"
 #include "weftd/rollout.h"
-#include "weftd/sync.h"
+
+/* For a store that has been failing, and may be back. */
+#define STORE_PATIENCE_MS 2000
 
 struct transaction {
 	struct transaction *prev, *next;
@@ -42,7 +45,7 @@ struct question {
 	size_t command; /* its index */
 };
 
-static void check(struct transaction *transaction);
+static void begin(struct transaction *transaction);
 
 static void finish(struct transaction *transaction)
 {
@@ -54,7 +57,19 @@ static void finish(struct transaction *transaction)
 	free(transaction);
 	malloc_trim(0);
 	if (transactions->queue)
-		check(transactions->queue);
+		begin(transactions->queue);
+}
+
+static void fail_for_store(struct transaction *transaction, const struct error *failure,
+			   bool in_doubt)
+{
+	error_set(
+		&transaction->result, WEFT_FAILED, "%s: %s",
+		in_doubt ?
+			"the change is made wholly or not at all, so check which once the store is back" :
+			"nothing was changed",
+		failure->text);
+	finish(transaction);
 }
 
 static void on_carried_out(const struct error *warning, void *context)
@@ -92,6 +107,8 @@ static void on_proposed(const struct proposal *proposal, void *context)
 	struct transaction *transaction = context;
 	struct touched touched;
 
+	if (proposal->in_doubt)
+		return fail_for_store(transaction, &proposal->failure, true);
 	transaction->result = proposal->failure;
 	if (!proposal->draft)
 		return finish(transaction);
@@ -145,14 +162,15 @@ static void on_checked(const struct error *result, void *context)
 		admit(transaction);
 }
 
-static void check(struct transaction *transaction)
+static void check(const struct error *store_failure, void *context)
 {
 	static const struct call_handler handler = { on_speed, on_checked };
+	struct transaction *transaction = context;
 	struct daemon *daemon = transaction->daemon;
 	struct message_buffer buffer;
 
-	if (sync_catch_up(daemon, &transaction->result))
-		return finish(transaction);
+	if (store_failure->status)
+		return fail_for_store(transaction, store_failure, false);
 	transaction->first_refused = SIZE_MAX;
 	for (size_t i = 0; i < transaction->count; i++) {
 		struct command *command = &transaction->commands[i];
@@ -169,13 +187,17 @@ static void check(struct transaction *transaction)
 		if (!node)
 			continue;
 		transaction->unanswered++;
-		channel_call(
-			daemon->channel, node->id, command_encode(&buffer, command, 0),
-			peer_patience_ms(transaction->count), &handler,
-			xmemdup(&(struct question){ transaction, i }, sizeof(struct question)));
+		call_node(daemon, node->id, command_encode(&buffer, command, 0),
+			  call_change_patience_ms(transaction->count), &handler,
+			  xmemdup(&(struct question){ transaction, i }, sizeof(struct question)));
 	}
 	if (!transaction->unanswered)
 		admit(transaction);
+}
+
+static void begin(struct transaction *transaction)
+{
+	follower_refresh(transaction->daemon, STORE_PATIENCE_MS, check, transaction);
 }
 
 void transaction_start(struct daemon *daemon, struct command *commands, size_t count,
@@ -190,11 +212,16 @@ void transaction_start(struct daemon *daemon, struct command *commands, size_t c
 	transaction->count = count;
 	DL_APPEND(daemon->transactions->queue, transaction);
 	if (idle)
-		check(transaction);
+		begin(transaction);
 }
 
 int transactions_open(struct daemon *daemon, struct error *err)
 {
 	daemon->transactions = xcalloc(1, sizeof(*daemon->transactions));
 	return proposer_open(daemon, &daemon->transactions->proposer, err);
+}
+
+void transactions_close(struct daemon *daemon)
+{
+	proposer_close(daemon->transactions->proposer);
 }

@@ -1,0 +1,325 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0 OR MIT
+# Daemons and their store through faults: etcd, and SQLite where it must do the same. The nodes are
+# those of common/cluster.sh.
+
+# shellcheck source=lib.sh
+source "$(dirname "$0")/lib.sh"
+# shellcheck source=common/etcd.sh
+source "$SELFTESTS/common/etcd.sh"
+# shellcheck source=common/cluster.sh
+source "$SELFTESTS/common/cluster.sh"
+
+# A member that is alone need not wait to be elected.
+HASTY=(--heartbeat-interval 10 --election-timeout 100)
+
+# start_on etcd|sqlite [ ETCD_OPTION... ]
+start_on() {
+	cluster_cable
+	if [[ $1 == sqlite ]]; then
+		cluster_start "sqlite:$SCRATCH/$LAB.db"
+	else
+		etcd_up store $STORE_ADDRESS 1 "${HASTY[@]}" "${@:2}"
+		cluster_start "$ETCD_STORE"
+	fi
+}
+
+switches() {
+	weft_jq "${1:-e1}" 'map(.switch) | join(" ")' switch show
+}
+
+owner() {
+	weft_jq "${1:-c}" '.[0].owner' switch show blue
+}
+
+rate_at() {
+	weft_jq "$1" '.[0].in' port show blue/1
+}
+
+check_traffic() {
+	check_ok "traffic $1" ping_from h1 192.0.2.2
+}
+
+# weftd_on NAME OPTION...: for one that is to end by itself.
+weftd_on() {
+	on "$1" timeout 20 "$WEFT_BUILD/weftd" "${@:2}"
+}
+
+add_spare() {
+	netns_add spare
+	plug_in spare
+	defer end_all_on spare
+}
+
+check_large_batch() {
+	local long_names
+
+	printf 'switch add %s tenant a-tenant-with-a-long-name\n' a-switch-with-a-long-name-{1..8000} \
+		>"$SCRATCH/large"
+	check_error "a large batch with a bad last line" 2 ":8001: " \
+		weft_on e1 -b <(cat "$SCRATCH/large" - <<<"switch add blue")
+	check_eq "switches after it" blue "$(switches e2)"
+	check_ok "a large batch" weft_on e1 -b "$SCRATCH/large"
+	check_eq "switches, from another node" 8001 "$(weft_jq e2 length switch show)"
+	long_names=$(cut -d ' ' -f 3 "$SCRATCH/large")
+	# shellcheck disable=SC2086
+	check_ok "undoing it" weft_on c -b <(printf 'switch del %s\n' $long_names)
+}
+
+# rival N: the spare lines keep each daemon at work for long enough to be overtaken.
+rival() {
+	{
+		echo "switch add s$1"
+		printf '%s\n' "port add s$1/"{"1 node e1","2 node e2"}" dev p$1 rate 50mbit"
+		printf 'switch %s\n' {add,del}" spare"{1..2000}
+	} | weft_on "${NODES[$1]}" -b - 2>/dev/null
+	echo "${PIPESTATUS[1]} s$1"
+}
+
+check_rivals() {
+	local node round
+
+	for node in e1 e2; do
+		must ip -n "$LAB-$node" -batch <(printf 'link add p%d up type veth\n' 0 1 2)
+	done
+	for round in 1 2 3; do
+		check_matches "three rivals with room for one, round $round" '^0 (s.).3 s..3 s.$' \
+			"$({ rival 0 & rival 1 & rival 2; } | sort)" || return
+		check_eq "reserved" "[60000000]" "$(weft_jq c 'map(.reserved) | unique' link show)"
+		must weft_on e1 switch del "${BASH_REMATCH[1]}"
+	done
+}
+
+three_members_under_tls() {
+	local leader
+
+	cluster_cable
+	etcd_certificates $STORE_ADDRESS
+	etcd_up store $STORE_ADDRESS 3
+	# Nothing listens there.
+	export {http,https,all}_proxy=http://127.0.0.1:9 {no_proxy,NO_PROXY}=
+	cluster_start "$ETCD_STORE"
+	check_eq "nodes" "up up up" "$(states node)"
+	check_eq "addresses, as the transit node has them" 2 "$(weft_jq c length fdb show)"
+	check_large_batch
+	check_rivals
+
+	leader=$(etcd_leader) || die "etcd has no leader"
+	etcd_kill "$leader"
+	check_ok "a change once there is a new leader" wait_for 20 weft_on e2 port set blue/1 rate 7mbit
+	check_eq "the rate" 7000000 "$(rate_at c)"
+	check_soon "the owner" 10 e1 owner
+	check_traffic "after it all"
+
+	add_spare
+	make_certificate "$CERTS/stranger"
+	launch spare --cert "$CERTS/stranger.pem" --key "$CERTS/stranger.key"
+	check_ok "a stranger's certificate keeps it waiting" \
+		wait_for 10 grep -q "cannot reach the store" "$SCRATCH/$LAB-spare.log"
+	check_eq "nodes" "up up up" "$(states node)"
+}
+
+check_outage() {
+	check_eq "ports while etcd is $1" "up up" "$(states port)"
+	check_error "show" 0 "may be out of date" weft_on e1 switch show blue
+	check_error "a change" 2 "nothing was changed: cannot reach the store" \
+		weft_on e1 switch del blue
+	check_traffic "while etcd is $1"
+}
+
+traffic_outlasts_the_store() {
+	start_on etcd
+	must kill -STOP "$(etcd_pid 1)"
+	check_outage silent
+	etcd_kill 1
+	check_outage dead
+
+	end_daemon e2
+	launch e2
+	check_ok "a daemon that starts meanwhile says why it waits" \
+		wait_for 10 contains_output "cannot reach the store" weft_on e2 port show
+	check_error "a change there" 2 "waiting for its store" weft_on e2 switch del blue
+	check_traffic "beside that daemon"
+
+	etcd_start 1
+	await_daemon e2
+	check_ok "a change afterwards" wait_for 10 weft_on e1 port set blue/1 rate 7mbit
+	check_eq "links" "up up up up" "$(states link)"
+	check_contains "the log" "the store is back" "$(log_of e1)"
+}
+
+contains_output() {
+	contains "$("${@:2}" 2>&1)" "$1"
+}
+
+# Nothing is left of the nodes but their names and cables.
+reboot_nodes() {
+	local node
+
+	for node in "${NODES[@]}"; do
+		end_all_on "$node"
+		must ip netns del "$LAB-$node"
+		must ip netns add "$LAB-$node"
+		must ip -n "$LAB-$node" link set lo up
+	done
+	must wait_for 10 not has_old_cables
+	for node in "${NODES[@]}"; do
+		plug_in "$node"
+	done
+	cable_edge 1
+	cable_edge 2
+	must ip -n "$LAB-store" neigh flush all
+}
+
+has_old_cables() {
+	local name
+
+	for name in store h1 h2; do
+		[[ -z $(ip -n "$LAB-$name" link show type veth) ]] || return 0
+	done
+	return 1
+}
+
+intent() {
+	weft_on c -j switch show
+	weft_on c -j port show
+	weft_on c -j path show
+}
+
+# everything_returns_after_a_reboot STORE
+everything_returns_after_a_reboot() {
+	local before node
+
+	start_on "$1"
+	before=$(intent)
+	[[ $1 == sqlite ]] || etcd_kill 1
+	reboot_nodes
+	for node in "${NODES[@]}"; do
+		launch "$node"
+	done
+	[[ $1 == sqlite ]] || etcd_start 1
+	check_soon "switches, ports and paths" 30 "$before" intent
+	check_traffic "after the reboot"
+}
+
+# owners_and_names STORE
+owners_and_names() {
+	local old
+
+	start_on "$1"
+	add_spare
+	check_eq "the owner, from each node" "e1 e1 e1" "$(owner e1) $(owner c) $(owner e2)"
+	check_error "a second daemon of one name" 2 'node "e2" already has a running weftd' \
+		weftd_on spare --name e2 --store "$STORE"
+
+	old=$(pids_on e1 weftd)
+	must kill -STOP "$old"
+	check_error "a change waits for a stopped node only while it is live" 0 \
+		"node e1 does not answer" weft_on c port set blue/1 rate 7mbit
+	check_eq "the next owner" "e2 e2" "$(owner c) $(owner e2)"
+	check_eq "links" "up up up up" "$(states link c)"
+	check_traffic "through a stopped node"
+	must kill -CONT "$old"
+	check_soon "the owner once it is back" 10 e1 owner
+
+	end_daemon e1
+	check_soon "the owner after a kill" 10 e2 owner
+	launch spare --name e1
+	await_daemon spare
+	check_eq "the name has moved" "e1 ${ADDRESS_OF[spare]}" \
+		"$(owner) $(weft_jq c '.[0].control' node show e1)"
+}
+
+a_daemon_whose_name_was_taken_ends() {
+	start_on etcd
+	add_spare
+	must ip -n "$LAB-store" link set e1 down
+	launch spare --name e1
+	await_daemon spare
+	must ip -n "$LAB-store" link set e1 up
+	check_soon "the old daemon" 20 "" pids_on e1 weftd
+	check_matches "its log" 'taken over by the weftd at 10.0.0.4|already has a running' \
+		"$(log_of e1)"
+	check_eq "nodes" "up up up" "$(states node c)"
+}
+
+a_wiped_store_is_followed_only_when_told() {
+	start_on etcd
+	must etcd_ctl del --prefix weft/ >/dev/null
+	check_error "a change" 2 "wiped, restored or swapped" weft_on e1 switch add red
+	check_error "show" 0 "may be out of date" weft_on e1 switch show blue
+	end_daemon e2
+	launch e2
+	check_ok "a new daemon waits" wait_for 10 contains_output --accept-store weft_on e2 port show
+	check_traffic "with a wiped store"
+
+	end_daemon e2
+	launch e2 --accept-store
+	await_daemon e2
+	check_eq "switches once it is accepted" "" "$(switches e2)"
+	check_ok "the port is gone" not on h1 ping -c 1 -W 0.2 192.0.2.2
+
+	must etcd_ctl put weft/head '{"format":2}' >/dev/null
+	check_error "a change in a newer format" 2 "has format 2" weft_on e2 switch add red
+	end_daemon e2
+	check_error "a start on it" 2 "has format 2" weftd_on e2 --name e2 --store "$STORE"
+}
+
+check_full() {
+	check_error "a change" 2 "is full" weft_on e1 -b <(printf 'switch add s%d\n' {1..2000})
+	check_eq "switches" blue "$(switches e2)"
+	end_daemon e2
+	launch e2
+	await_daemon e2
+	check_eq "ports after a restart" "up up" "$(states port)"
+	check_traffic "with a full store"
+}
+
+etcd_over_its_quota() {
+	start_on etcd --quota-backend-bytes 1000000
+	while head -c 400000 /dev/zero | etcd_ctl put ballast &>/dev/null; do :; done
+	check_full
+	must etcd_ctl del ballast >/dev/null
+	must etcd_ctl compact --physical "$(etcd_ctl -w json get ballast | jq .header.revision)" >/dev/null
+	must etcd_ctl defrag &>/dev/null
+	must etcd_ctl alarm disarm >/dev/null
+	check_ok "a change after the cure" weft_on e1 switch add red
+}
+
+sqlite_on_a_full_disk() {
+	local disk
+
+	need_scratch
+	disk=$(mktemp -d -p "$SCRATCH")
+	mount -t tmpfs -o size=4m weft-test "$disk" || skip "cannot mount a tmpfs"
+	defer umount "$disk"
+	cluster_cable
+	cluster_start "sqlite:$disk/store.db"
+	cat /dev/zero >"$disk/ballast" 2>/dev/null
+	check_full
+	rm "$disk/ballast"
+	check_ok "a change once there is room" weft_on e1 switch add red
+}
+
+bad_options_are_named() {
+	local store=(--store etcd:http://127.0.0.1:9)
+
+	need_scratch
+	netns_add e1
+	check_error "no URL" 1 '"etcd:"' weftd_on e1 --store etcd:
+	check_error "a scheme" 1 '"ftp://127.0.0.1"' weftd_on e1 --store etcd:ftp://127.0.0.1
+	check_error "an empty URL" 1 'etcd URL ""' weftd_on e1 --store etcd:127.0.0.1,
+	check_error "a port" 1 '"99999"' weftd_on e1 "${store[@]}" --control 127.0.0.1:99999
+	check_error "one file of three" 1 "all of --ca" weftd_on e1 "${store[@]}" --ca /dev/null
+	check_error "a missing file" 2 "cannot read --ca $SCRATCH/none" \
+		weftd_on e1 "${store[@]}" --{ca,cert,key}="$SCRATCH/none"
+	check_error "TLS with SQLite" 1 "only for --store etcd" \
+		weftd_on e1 --store "sqlite:$SCRATCH/unused.db" --ca /dev/null
+}
+
+require_root
+require_command ip jq ping etcd etcdctl
+run_cases three_members_under_tls traffic_outlasts_the_store \
+	"everything_returns_after_a_reboot "{etcd,sqlite} "owners_and_names "{etcd,sqlite} \
+	a_daemon_whose_name_was_taken_ends a_wiped_store_is_followed_only_when_told \
+	etcd_over_its_quota sqlite_on_a_full_disk bad_options_are_named
