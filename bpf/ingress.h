@@ -98,8 +98,9 @@ static __always_inline int port_receive(struct frame *frame)
 	const struct weft_port *port = bpf_map_lookup_elem(&ports, &ifindex);
 	int action;
 
+	/* An XDP program, unlike its twin, goes along with an interface into another namespace. */
 	if (!port)
-		return frame_drop(frame, NULL, WEFT_DROP_NO_PORT);
+		return frame->is_xdp ? XDP_PASS : frame_drop(frame, NULL, WEFT_DROP_NO_PORT);
 	if (take_over(frame, &action))
 		return action;
 	return ingress(frame, port, STAGE_NONE);

@@ -44,6 +44,7 @@ struct recent_sighting {
 };
 
 /* Configured by weftd. */
+ARRAY(identity, struct weft_identity, 1);
 ARRAY(settings, struct weft_settings, 1);
 HASH(attachments, __u32, struct weft_attachment, MOST_INTERFACES);
 HASH(neighbours, struct weft_neighbour_key, struct weft_neighbour, 2 * WEFT_MAX_NODE_LINKS);

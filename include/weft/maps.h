@@ -11,6 +11,22 @@
 #include <weft/sequence.h>
 #include <weft/wire.h>
 
+/*
+ * Raise this with any change to what a map's bytes mean. A weftd that finds another number, or a
+ * map of another size, makes new maps. What is marked "lasting" crosses such an upgrade, and so can
+ * change only under a new map's name.
+ */
+#define WEFT_MAPS_LAYOUT 1
+
+/* Whose datapath it is. Lasting. */
+struct weft_identity {
+	__u32 layout;
+	__u32 node;
+	__u64 fabric;
+	char name[WEFT_NAME_SIZE];
+};
+
+/* Its first field is lasting. */
 struct weft_settings {
 	__u64 secret; /* marks what XDP hands to its TC twin, and never leaves the node */
 	__u32 node;
@@ -59,6 +75,7 @@ struct weft_progress {
 	__u32 entered, left;
 };
 
+/* Lasting as far as `packets`. */
 struct weft_meter {
 	struct weft_key key; /* all zeroes if the meter is free */
 	__u64 due; /* in ticks: when all that it let in has been paid for */
@@ -244,6 +261,8 @@ struct weft_flow {
 	struct weft_path_out paths[WEFT_MAX_PATHS];
 };
 
+/* All from here to the events is lasting. */
+
 struct weft_address_key {
 	__u32 vni;
 	__u8 mac[ETH_ALEN];
@@ -256,13 +275,14 @@ struct weft_address {
 	__u32 seen; /* on its own node, the datapath keeps here the second of its last frame */
 };
 
-/* An interface that has the datapath attached. Only for the next weftd. */
+/* An interface that has the datapath attached. Only for the next weftd, and `weft cleanup`. */
 struct weft_attachment {
 	__u16 label; /* 0 on a port, and 1 on a link */
 	__u8 xdp;
 	__u8 made_promiscuous; /* to be undone, perhaps by another weftd */
 	__u8 made_clsact;
-	__u8 unused[3];
+	__u8 found_filter_ahead; /* on a link: someone's filter had the first priority already */
+	__u8 unused[2];
 };
 
 struct weft_traffic {

@@ -83,7 +83,7 @@ int rig_open(void)
 	/* A tag shows when its sender has changed CPU. */
 	rig_change_cpu();
 	rig.datapath.home.wish = HOME_USER;
-	ret = host_open(&host, &err) ?: datapath_open(&rig.datapath, &host, HERE, &err);
+	ret = host_open(&host, &err) ?: datapath_open(&rig.datapath, &host, 1, HERE, "here", &err);
 	for (enum dev dev = 0; !ret && dev < DEV_COUNT; dev++)
 		ret = open_tap(dev, &err);
 	if (ret)

@@ -35,7 +35,8 @@ static void attach(void)
 			tc = bpf->progs.weft_port_tc;
 			xdp = bpf->progs.weft_port_xdp;
 		}
-		assert_int_equal(hooks_set_tc(index, false, tc, NULL), 0);
+		assert_int_equal(hooks_set_tc(rig.datapath.host, index, HOOKS_INGRESS, tc, NULL),
+				 0);
 		assert_int_equal(bpf_xdp_attach(index,
 						rig.hook == HOOK_TC ? -1 : bpf_program__fd(xdp),
 						XDP_FLAGS_DRV_MODE, NULL),

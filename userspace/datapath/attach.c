@@ -15,35 +15,42 @@
 /* A longer frame is in several pieces, which few drivers can send from XDP. */
 #define MOST_XDP_MTU 3498
 
-/* An interface that has its TC program on tcx too, which takes 8 % off a round trip. */
-struct shortcut {
-	int index, fd;
+/* What this process knows of an entry of `attachments`. */
+struct attached {
+	int index;
+	uint64_t version; /* of the interface, when it was last asked for */
+	enum weft_hook hook;
+	bool wants_xdp;
+	bool due; /* its hooks have to be looked at */
+	bool failed;
+	int shortcut; /* its TC program on tcx too, which takes 8 % off a round trip; or -1 */
 	UT_hash_handle hh;
 };
 
-static void close_shortcut(struct datapath *datapath, int index)
+static struct attached *find(const struct datapath *datapath, int index)
 {
-	struct shortcut *shortcut;
+	struct attached *attached;
 
-	HASH_FIND_INT(datapath->shortcuts, &index, shortcut);
-	if (!shortcut)
-		return;
-	HASH_DEL(datapath->shortcuts, shortcut);
-	close(shortcut->fd);
-	free(shortcut);
+	HASH_FIND_INT(datapath->attached, &index, attached);
+	return attached;
 }
 
-static void open_shortcut(struct datapath *datapath, int index, const struct bpf_program *program)
+static void close_shortcut(struct datapath *datapath, struct attached *attached)
 {
-	struct shortcut *shortcut;
-	int fd;
-
-	close_shortcut(datapath, index);
-	fd = HASH_COUNT(datapath->shortcuts) < MOST_SHORTCUTS ? hooks_open_tcx(index, program) : -1;
-	if (fd < 0)
+	if (attached->shortcut < 0)
 		return;
-	shortcut = xmemdup(&(struct shortcut){ .index = index, .fd = fd }, sizeof(*shortcut));
-	HASH_ADD_INT(datapath->shortcuts, index, shortcut);
+	close(attached->shortcut);
+	attached->shortcut = -1;
+	datapath->shortcut_count--;
+}
+
+static void open_shortcut(struct datapath *datapath, struct attached *attached,
+			  const struct bpf_program *program)
+{
+	if (attached->shortcut >= 0 || datapath->shortcut_count >= MOST_SHORTCUTS)
+		return;
+	attached->shortcut = hooks_open_tcx(attached->index, program);
+	datapath->shortcut_count += attached->shortcut >= 0;
 }
 
 bool attach_xdp_suits_port(struct host *host, const struct interface *interface)
@@ -62,89 +69,210 @@ static bool wants_xdp(struct host *host, const struct interface *interface, uint
 	return hook == WEFT_HOOK_XDP || !interface->virtual;
 }
 
-/* TC is attached under either hook: it is XDP's twin. */
-static int set_programs(struct datapath *datapath, const struct interface *interface,
-			enum weft_hook hook, struct weft_attachment *attachment, struct error *err)
+static int interfaces_fd(const struct datapath *datapath)
 {
-	const struct datapath_bpf *bpf = datapath->bpf;
-	bool link = attachment->label;
-	const struct bpf_program *tc = link ? bpf->progs.weft_link_tc : bpf->progs.weft_port_tc;
-	int ret = hooks_set_tc(interface->index, false, tc, &attachment->made_clsact);
+	return bpf_map__fd(datapath->bpf->maps.interfaces);
+}
 
-	if (ret)
-		return error_system(err, -ret, "cannot attach to interface \"%s\"",
-				    interface->name);
-	open_shortcut(datapath, interface->index, tc);
-	attachment->xdp = false;
-	if (wants_xdp(datapath->host, interface, attachment->label, hook)) {
-		ret = hooks_set_xdp(interface->index,
-				    link ? bpf->progs.weft_link_xdp : bpf->progs.weft_port_xdp);
-		attachment->xdp = !ret;
-		if (ret && hook == WEFT_HOOK_XDP)
-			error_system(err, -ret, "interface \"%s\" uses TC, as it refused XDP",
-				     interface->name);
-	}
-	if (!attachment->xdp)
-		hooks_set_xdp(interface->index, NULL);
-	return 0;
+/* Unless so, what is recorded under the index was true of an interface that has gone. */
+static bool is_same_interface(const struct datapath *datapath, int index)
+{
+	return !bpf_map_lookup_elem(interfaces_fd(datapath), &index, &(uint32_t){ 0 });
 }
 
 const struct weft_attachment *attach_interface(struct datapath *datapath,
 					       const struct interface *interface, uint16_t label,
 					       enum weft_hook hook, struct error *err)
 {
-	struct mirror_entry *entry = mirror_find(&datapath->attachments, &interface->index);
-	uint64_t memo = interface->serial << 2 | hook;
-	struct weft_attachment attachment = {};
+	const struct weft_attachment *old = mirror_get(&datapath->attachments, &interface->index);
+	struct weft_attachment attachment = old ? *old : (struct weft_attachment){};
+	struct attached *attached = find(datapath, interface->index);
 	int ret;
 
-	if (entry)
-		memcpy(&attachment, entry->value, sizeof(attachment));
-	if (!entry || entry->memo != memo || attachment.label != label) {
+	if (!attached) {
+		attached = xmemdup(&(struct attached){ .index = interface->index, .shortcut = -1 },
+				   sizeof(*attached));
+		HASH_ADD_INT(datapath->attached, index, attached);
+	}
+	if (attached->version != interface->version || attached->hook != hook ||
+	    attachment.label != label) {
+		bool same = is_same_interface(datapath, interface->index);
+
+		if (!same || attachment.label != label)
+			close_shortcut(datapath, attached);
+		if (!same)
+			attachment = (struct weft_attachment){};
+		attached->version = interface->version;
+		attached->hook = hook;
+		attached->wants_xdp = wants_xdp(datapath->host, interface, label, hook);
+		attached->due = true;
 		attachment.label = label;
-		if (set_programs(datapath, interface, hook, &attachment, err))
-			return NULL;
-		bpf_map_update_elem(bpf_map__fd(datapath->bpf->maps.interfaces), &interface->index,
-				    &interface->index, BPF_ANY);
-		/* A real NIC would drop frames for the addresses behind other ports. */
-		if (!label && !interface->promiscuous)
-			attachment.made_promiscuous =
-				!host_set_flag(datapath->host, interface->index, IFF_PROMISC, true);
+		attachment.xdp &= attached->wants_xdp;
 	}
 	ret = mirror_set(&datapath->attachments, &interface->index, &attachment);
-	entry = mirror_find(&datapath->attachments, &interface->index);
-	if (ret || !entry) {
+	if (ret)
 		error_system(err, -ret, "cannot record interface \"%s\"", interface->name);
-		return NULL;
-	}
-	entry->memo = memo;
-	return (const void *)entry->value;
+	return ret ? NULL : attach_find(datapath, interface);
 }
 
-static void detach(const void *key, const void *value, void *context)
+static void warn_of_filters(const struct interface *interface, bool link,
+			    const struct hooks_outcome *outcome, struct error *err)
 {
-	const struct weft_attachment *attachment = value;
+	if (link && outcome->others_ahead)
+		error_set(
+			err, WEFT_DONE,
+			"interface \"%s\" has someone else's ingress filter at priority 1; unless that lets Weft's frames go on to later filters, give it a higher number",
+			interface->name);
+	else if (!link && outcome->others_behind)
+		error_set(
+			err, WEFT_DONE,
+			"interface \"%s\" has someone else's ingress filter, which sees a port's frames only at a priority below %u",
+			interface->name, HOOKS_FILTER_PRIORITY);
+}
+
+/* A link takes only Weft's frames, so it can go ahead of the filters that it finds. */
+static int set_tc(struct datapath *datapath, const struct interface *interface,
+		  struct attached *attached, struct weft_attachment *attachment)
+{
+	const struct datapath_bpf *bpf = datapath->bpf;
+	bool link = attachment->label;
+	const struct bpf_program *program =
+		link ? bpf->progs.weft_link_tc : bpf->progs.weft_port_tc;
+	struct hooks_outcome outcome;
+	int ret = hooks_set_tc(datapath->host, interface->index,
+			       link ? HOOKS_INGRESS_FIRST : HOOKS_INGRESS, program, &outcome);
+
+	attachment->made_clsact |= outcome.made_clsact;
+	if (ret)
+		return ret;
+	if (outcome.made_filter)
+		warn_of_filters(interface, link, &outcome, &datapath->warning);
+	attachment->found_filter_ahead = link && outcome.others_ahead &&
+					 (outcome.made_filter || attachment->found_filter_ahead);
+	/* tcx would pass by a filter that is meant to come first. */
+	if (outcome.others_ahead && !attachment->found_filter_ahead)
+		close_shortcut(datapath, attached);
+	else
+		open_shortcut(datapath, attached, program);
+	return 0;
+}
+
+static bool set_xdp(struct datapath *datapath, const struct interface *interface,
+		    const struct attached *attached, bool link)
+{
+	const struct datapath_bpf *bpf = datapath->bpf;
+
+	if (attached->wants_xdp) {
+		int ret = hooks_set_xdp(interface->index,
+					link ? bpf->progs.weft_link_xdp : bpf->progs.weft_port_xdp);
+
+		if (!ret)
+			return true;
+		if (attached->hook == WEFT_HOOK_XDP)
+			error_set(&datapath->warning, WEFT_DONE,
+				  "interface \"%s\" uses TC, as it refused XDP: %s",
+				  interface->name, strerror(-ret));
+	}
+	hooks_set_xdp(interface->index, NULL);
+	return false;
+}
+
+/* A real NIC would drop frames for the addresses behind other ports. */
+static void set_promiscuity(struct datapath *datapath, const struct interface *interface,
+			    struct weft_attachment *attachment)
+{
+	bool port = !attachment->label;
+
+	if (port ? interface->promiscuous : !attachment->made_promiscuous)
+		return;
+	/* Recorded first, in case this process is killed. */
+	attachment->made_promiscuous = true;
+	mirror_set(&datapath->attachments, &interface->index, attachment);
+	host_set_flag(datapath->host, interface->index, IFF_PROMISC, port);
+	attachment->made_promiscuous = port;
+}
+
+/* The news that a stranger has taken the index may not have been read yet. */
+static int open_exit(struct datapath *datapath, const struct interface *interface)
+{
+	if (device_index(datapath->host, interface->name) != interface->index)
+		return -ENODEV;
+	if (is_same_interface(datapath, interface->index))
+		return 0;
+	return bpf_map_update_elem(interfaces_fd(datapath), &interface->index, &interface->index,
+				   BPF_ANY);
+}
+
+/* TC is attached under either hook: it is XDP's twin. Returns whether the outcome is news. */
+static bool set_hooks(struct datapath *datapath, const struct interface *interface,
+		      struct attached *attached, struct weft_attachment attachment,
+		      struct error *err)
+{
+	bool had_failed = attached->failed, had_xdp = attachment.xdp;
+	int ret;
+
+	ret = open_exit(datapath, interface);
+	ret = ret ?: set_tc(datapath, interface, attached, &attachment);
+	if (!ret) {
+		set_promiscuity(datapath, interface, &attachment);
+		attachment.xdp = set_xdp(datapath, interface, attached, attachment.label);
+	} else if (ret != -ENODEV) {
+		error_system(err, -ret, "cannot attach to interface \"%s\"", interface->name);
+	}
+	mirror_set(&datapath->attachments, &interface->index, &attachment);
+	attached->due = attached->failed = ret;
+	return attached->failed != had_failed || attachment.xdp != had_xdp;
+}
+
+static void detach(const void *key, const void *attachment, void *context)
+{
 	struct datapath *datapath = context;
 	int index = *(const int *)key;
+	struct attached *attached = find(datapath, index);
 
-	bpf_map_delete_elem(bpf_map__fd(datapath->bpf->maps.interfaces), &index);
-	close_shortcut(datapath, index);
-	hooks_set_xdp(index, NULL);
-	/* Without our filter, the index may be a stranger's by now. */
-	if (hooks_remove_tc(datapath->host, index, attachment->made_clsact) &&
-	    attachment->made_promiscuous)
-		host_set_flag(datapath->host, index, IFF_PROMISC, false);
+	if (attached)
+		close_shortcut(datapath, attached);
+	hooks_release(datapath->host, index,
+		      is_same_interface(datapath, index) ? attachment : NULL);
+	bpf_map_delete_elem(interfaces_fd(datapath), &index);
 }
 
-void attach_sweep(struct datapath *datapath)
+bool attach_commit(struct datapath *datapath, struct error *err)
 {
+	struct attached *attached, *next;
+	struct error ignored;
+	bool news = false;
+
+	datapath_take_over(datapath, err->text[0] ? &ignored : err);
+	for (attached = datapath->attached; attached; attached = attached->hh.next) {
+		const struct mirror_entry *entry =
+			mirror_find(&datapath->attachments, &attached->index);
+
+		if (attached->due && entry && entry->wanted)
+			news |= set_hooks(datapath,
+					  host_find_index(datapath->host, attached->index),
+					  attached, *(const struct weft_attachment *)entry->value,
+					  err->text[0] ? &ignored : err);
+	}
 	mirror_sweep(&datapath->attachments, detach, datapath);
+	HASH_ITER(hh, datapath->attached, attached, next) {
+		if (mirror_find(&datapath->attachments, &attached->index))
+			continue;
+		/* NOLINTNEXTLINE(clang-analyzer-*): it cannot follow what uthash keeps true. */
+		HASH_DEL(datapath->attached, attached);
+		free(attached);
+	}
+	return news;
 }
 
 const struct weft_attachment *attach_find(const struct datapath *datapath,
 					  const struct interface *interface)
 {
-	return interface ? mirror_get(&datapath->attachments, &interface->index) : NULL;
+	const struct attached *attached = interface ? find(datapath, interface->index) : NULL;
+
+	if (!attached || attached->failed)
+		return NULL;
+	return mirror_get(&datapath->attachments, &interface->index);
 }
 
 uint16_t attach_exit_flags(const struct datapath *datapath, const struct interface *interface,

@@ -9,13 +9,17 @@
 bool attach_xdp_suits_port(struct host *host, const struct interface *interface);
 
 /*
- * Makes it a link or, with a label of 0, a port, until a sweep before which this was not repeated.
- * Returns NULL if that fails. If only XDP does, TC stands in and `err` is set as well.
+ * Asks for it to be a link or, with a label of 0, a port, until a commit before which this was not
+ * repeated. Returns what is expected to come of that; NULL if it fails.
  */
 const struct weft_attachment *attach_interface(struct datapath *datapath,
 					       const struct interface *interface, uint16_t label,
 					       enum weft_hook hook, struct error *err);
-void attach_sweep(struct datapath *datapath);
+/*
+ * Attaches, restores and detaches, once the maps are full. Returns true if something turned out
+ * other than expected, so that they must be filled again. Reports in `err`, unless that has a text.
+ */
+bool attach_commit(struct datapath *datapath, struct error *err);
 
 /* NULL if the interface is NULL, or has no program of ours. */
 const struct weft_attachment *attach_find(const struct datapath *datapath,

@@ -12,8 +12,6 @@
 #include "host/devices.h"
 #include "host/module.h"
 
-/* The tap stays at work until the module's device has proved itself under this name. */
-#define TRIAL_DEV DATAPATH_DEV_PREFIX "trial"
 #define TAP_QUEUE_FRAMES 16384
 
 #define explain(home, ...) snprintf((home)->reason, sizeof((home)->reason), __VA_ARGS__)

@@ -4,30 +4,28 @@
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 #include <errno.h>
+#include <linux/if.h>
 #include <linux/if_link.h>
 #include <unistd.h>
 
 #include "host/qdiscs.h"
 
 #define FILTER_HANDLE 0x77656674 /* "weft" */
-#define PROGRAM_PREFIX "weft_"
 
 #define TCX_INGRESS 46 /* the headers of Linux 6.1 have no name for it */
 
-/* A descriptor of the program, or -EBUSY if it is someone else's. */
-static int open_own_program(uint32_t id)
+#define for_each_filter(filter, filters)                  \
+	for (const struct filter *filter = (filters)->of; \
+	     (filter) && (filter) < (filters)->of + (filters)->count; (filter)++)
+
+/* All zeroes if it cannot be had. */
+static struct bpf_prog_info describe(int program_fd)
 {
 	struct bpf_prog_info info = {};
 	uint32_t size = sizeof(info);
-	int fd = bpf_prog_get_fd_by_id(id);
 
-	if (fd < 0)
-		return -EBUSY;
-	if (!bpf_obj_get_info_by_fd(fd, &info, &size) &&
-	    !strncmp(info.name, PROGRAM_PREFIX, strlen(PROGRAM_PREFIX)))
-		return fd;
-	close(fd);
-	return -EBUSY;
+	bpf_obj_get_info_by_fd(program_fd, &info, &size);
+	return info;
 }
 
 int hooks_open_tcx(int index, const struct bpf_program *program)
@@ -35,57 +33,120 @@ int hooks_open_tcx(int index, const struct bpf_program *program)
 	return bpf_link_create(bpf_program__fd(program), index, TCX_INGRESS, NULL);
 }
 
-bool hooks_filter_would_clash(struct host *host, int index)
+/* One with a priority of 0 if there is none. */
+static struct filter own_filter(const struct filters *filters)
 {
-	return qdisc_has_other_kind(host, index, HOOKS_FILTER_PRIORITY, "bpf");
+	for_each_filter(filter, filters) {
+		if (!filter->chain && filter->is_bpf && filter->handle == FILTER_HANDLE)
+			return *filter;
+	}
+	return (struct filter){ .handle = FILTER_HANDLE };
 }
 
-int hooks_set_tc(int index, bool egress, const struct bpf_program *program, __u8 *made_clsact)
+static uint16_t choose_priority(const struct filters *filters, enum hooks_place place)
 {
-	LIBBPF_OPTS(bpf_tc_hook, hook, .ifindex = index,
-		    .attach_point = egress ? BPF_TC_EGRESS : BPF_TC_INGRESS);
-	LIBBPF_OPTS(bpf_tc_opts, filter, .handle = FILTER_HANDLE, .priority = HOOKS_FILTER_PRIORITY,
-		    .prog_fd = bpf_program__fd(program), .flags = BPF_TC_F_REPLACE);
-	int ret = bpf_tc_hook_create(&hook);
+	uint16_t priority = HOOKS_FILTER_PRIORITY;
 
-	if (ret && ret != -EEXIST)
-		return ret;
-	if (!ret && made_clsact)
-		*made_clsact = true;
-	return bpf_tc_attach(&hook, &filter);
+	for_each_filter(filter, filters) {
+		if (place != HOOKS_INGRESS_FIRST || filter->chain || filter->priority > priority)
+			continue;
+		if (filter->priority > 1)
+			return filter->priority - 1;
+		if (filter->is_bpf)
+			return 1;
+		priority = 1;
+		break;
+	}
+	for_each_filter(filter, filters)
+		priority += !filter->chain && filter->priority == priority;
+	return priority;
 }
 
-bool hooks_remove_tc(struct host *host, int index, bool remove_clsact)
+/* The list lacks ours if that is new, and so first in its priority. */
+static void look_around(const struct filters *filters, uint16_t priority,
+			struct hooks_outcome *outcome)
 {
-	LIBBPF_OPTS(bpf_tc_hook, hook, .ifindex = index, .attach_point = BPF_TC_INGRESS);
-	LIBBPF_OPTS(bpf_tc_opts, filter, .handle = FILTER_HANDLE,
-		    .priority = HOOKS_FILTER_PRIORITY);
+	bool passed = outcome->made_filter;
 
-	if (bpf_tc_detach(&hook, &filter))
-		return false;
-	hook.attach_point = BPF_TC_INGRESS | BPF_TC_EGRESS;
-	if (remove_clsact && !qdisc_has_filters(host, index))
-		bpf_tc_hook_destroy(&hook);
-	return true;
+	for_each_filter(filter, filters) {
+		if (filter->chain || !filter->handle)
+			continue;
+		if (filter->priority == priority && filter->handle == FILTER_HANDLE)
+			passed = true;
+		else if (filter->priority < priority || (filter->priority == priority && !passed))
+			outcome->others_ahead = true;
+		else
+			outcome->others_behind = true;
+	}
 }
 
-uint32_t hooks_find_tc(int index)
+int hooks_set_tc(struct host *host, int index, enum hooks_place place,
+		 const struct bpf_program *program, struct hooks_outcome *outcome)
 {
-	LIBBPF_OPTS(bpf_tc_hook, hook, .ifindex = index, .attach_point = BPF_TC_INGRESS);
-	LIBBPF_OPTS(bpf_tc_opts, filter, .handle = FILTER_HANDLE,
-		    .priority = HOOKS_FILTER_PRIORITY);
+	bool egress = place == HOOKS_EGRESS;
+	struct hooks_outcome unwanted;
+	struct filters filters;
+	int ret = qdisc_list_filters(host, index, egress, &filters);
+	struct filter own = own_filter(&filters);
 
-	return bpf_tc_query(&hook, &filter) ? 0 : filter.prog_id;
+	outcome = outcome ?: &unwanted;
+	*outcome = (struct hooks_outcome){ .made_filter = !own.priority };
+	own.priority = own.priority ?: choose_priority(&filters, place);
+	if (!ret && !filters.count) {
+		ret = qdisc_add_clsact(host, index);
+		outcome->made_clsact = !ret;
+		ret = ret == -EEXIST ? 0 : ret;
+	}
+	if (!ret && own.program != describe(bpf_program__fd(program)).id)
+		ret = qdisc_set_filter(host, index, egress, &own, bpf_program__fd(program),
+				       bpf_program__name(program));
+	look_around(&filters, own.priority, outcome);
+	free(filters.of);
+	return ret;
 }
 
-/* Gives -ENOENT if there is none. */
+static struct filter find_own_filter(struct host *host, int index)
+{
+	struct filters filters;
+	struct filter own;
+
+	qdisc_list_filters(host, index, false, &filters);
+	own = own_filter(&filters);
+	free(filters.of);
+	return own;
+}
+
+uint32_t hooks_find_tc(struct host *host, int index)
+{
+	return find_own_filter(host, index).program;
+}
+
+static bool has_filters(struct host *host, int index, bool egress)
+{
+	struct filters filters;
+	int ret = qdisc_list_filters(host, index, egress, &filters);
+
+	free(filters.of);
+	return ret || filters.count;
+}
+
+/* Gives -ENOENT if there is none, and -EBUSY if it is someone else's. */
 static int open_own_xdp(int index)
 {
 	LIBBPF_OPTS(bpf_xdp_query_opts, query);
+	struct bpf_prog_info info;
+	int fd;
 
 	if (bpf_xdp_query(index, 0, &query) || query.attach_mode == XDP_ATTACHED_NONE)
 		return -ENOENT;
-	return open_own_program(query.drv_prog_id);
+	fd = bpf_prog_get_fd_by_id(query.drv_prog_id);
+	if (fd < 0)
+		return -EBUSY;
+	info = describe(fd);
+	if (!strcmp(info.name, "weft_link_xdp") || !strcmp(info.name, "weft_port_xdp"))
+		return fd;
+	close(fd);
+	return -EBUSY;
 }
 
 bool hooks_has_foreign_xdp(int index)
@@ -99,15 +160,35 @@ bool hooks_has_foreign_xdp(int index)
 
 int hooks_set_xdp(int index, const struct bpf_program *program)
 {
-	int old = open_own_xdp(index), fd = program ? bpf_program__fd(program) : -1, ret;
+	int old = open_own_xdp(index), fd = program ? bpf_program__fd(program) : -1, ret = 0;
 	LIBBPF_OPTS(bpf_xdp_attach_opts, swap, .old_prog_fd = old);
 
 	if (old < 0 && !program)
-		return 0;
+		return -ENOENT;
 	if (old < 0)
 		return bpf_xdp_attach(index, fd, XDP_FLAGS_DRV_MODE | XDP_FLAGS_UPDATE_IF_NOEXIST,
 				      NULL);
-	ret = bpf_xdp_attach(index, fd, XDP_FLAGS_DRV_MODE | XDP_FLAGS_REPLACE, &swap);
+	if (!program || describe(old).id != describe(fd).id)
+		ret = bpf_xdp_attach(index, fd, XDP_FLAGS_DRV_MODE | XDP_FLAGS_REPLACE, &swap);
 	close(old);
 	return ret;
+}
+
+int hooks_release(struct host *host, int index, const struct weft_attachment *made)
+{
+	const struct filter own = find_own_filter(host, index);
+	int ret = hooks_set_xdp(index, NULL);
+	bool found = made || own.priority || ret != -ENOENT;
+
+	if (ret == -ENOENT)
+		ret = 0;
+	/* Our filter goes last, as it leads to the record. */
+	if (made && made->made_promiscuous)
+		ret = host_set_flag(host, index, IFF_PROMISC, false) ?: ret;
+	if (own.priority)
+		ret = qdisc_delete_filter(host, index, false, &own) ?: ret;
+	if (made && made->made_clsact && !has_filters(host, index, false) &&
+	    !has_filters(host, index, true))
+		qdisc_delete_clsact(host, index);
+	return ret && ret != -ENODEV ? ret : found;
 }

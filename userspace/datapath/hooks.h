@@ -1,12 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
 /*
  * Our programs on an interface's hooks. They stay when the process ends, are replaced without a
- * gap, and displace nobody else's.
+ * gap, and displace nobody else's. Setting one that is there already changes nothing.
  */
 #ifndef DATAPATH_HOOKS_H
 #define DATAPATH_HOOKS_H
 
-#include <linux/types.h>
+#include <weft/maps.h>
 
 #include "host/host.h"
 
@@ -14,14 +14,23 @@
 
 struct bpf_program;
 
-/* `made_clsact` may be NULL. */
-int hooks_set_tc(int index, bool egress, const struct bpf_program *program, __u8 *made_clsact);
-/* From the ingress; returns whether it was there. The clsact goes only if nobody else uses it. */
-bool hooks_remove_tc(struct host *host, int index, bool remove_clsact);
+/* Where a new filter goes. One that is there keeps its place. */
+enum hooks_place {
+	HOOKS_INGRESS, /* at HOOKS_FILTER_PRIORITY, or the next that is free */
+	HOOKS_INGRESS_FIRST, /* there, or as far ahead as it takes to be first */
+	HOOKS_EGRESS,
+};
+
+struct hooks_outcome {
+	bool made_clsact, made_filter;
+	bool others_ahead, others_behind; /* filters */
+};
+
+/* The outcome may be NULL. */
+int hooks_set_tc(struct host *host, int index, enum hooks_place place,
+		 const struct bpf_program *program, struct hooks_outcome *outcome);
 /* The id of our program on the ingress, or 0. */
-uint32_t hooks_find_tc(int index);
-/* Whether someone else's filter keeps ours from its priority. */
-bool hooks_filter_would_clash(struct host *host, int index);
+uint32_t hooks_find_tc(struct host *host, int index);
 
 /*
  * From Linux 6.6, runs the filter's program ahead of it and at less cost, for as long as the
@@ -29,8 +38,14 @@ bool hooks_filter_would_clash(struct host *host, int index);
  */
 int hooks_open_tcx(int index, const struct bpf_program *program);
 
-/* With no program, takes ours off. */
+/* With no program, takes ours off; -ENOENT if there is none. */
 int hooks_set_xdp(int index, const struct bpf_program *program);
 bool hooks_has_foreign_xdp(int index);
+
+/*
+ * Takes our programs off, and undoes what `made` records, which may be NULL. The clsact goes only
+ * if nobody else uses it. Returns 1 if there was anything of ours, 0 if not, or a negative errno.
+ */
+int hooks_release(struct host *host, int index, const struct weft_attachment *made);
 
 #endif

@@ -9,18 +9,10 @@
 #include "base/util.h"
 #include "datapath.skel.h"
 #include "datapath/hooks.h"
+#include "datapath/legacy.h"
 #include "datapath/meters.h"
 #include "host/devices.h"
 #include "host/qdiscs.h"
-
-/* The first pair holds the queues. Its way back has none, and only moves frames between CPUs. */
-#define WAIT_DEV DATAPATH_DEV_PREFIX "wait"
-#define STEER_DEV DATAPATH_DEV_PREFIX "steer"
-/* The first of the second pair has no offloads. Nothing is really sent on its way back. */
-#define CUT_DEV DATAPATH_DEV_PREFIX "cut"
-#define COPY_DEV DATAPATH_DEV_PREFIX "copy"
-
-#define MOST_MAPS 64
 
 __attribute__((format(printf, 2, 0))) static int print_warnings(enum libbpf_print_level level,
 								const char *format, va_list args)
@@ -81,79 +73,115 @@ static int make_devices(struct datapath *datapath, struct error *err)
 	return 0;
 }
 
-static bool has_layout_of(const struct bpf_map *map, const struct bpf_map_info *info)
+/* Addresses and counters go by VNI, which is another tenant's in another fabric. */
+static bool is_lasting(const struct datapath_bpf *bpf, const struct bpf_map *map, bool same_fabric)
+{
+	if (map == bpf->maps.addresses || map == bpf->maps.drops || map == bpf->maps.past_traffic)
+		return same_fabric;
+	return map == bpf->maps.attachments || map == bpf->maps.interfaces;
+}
+
+static bool has_shape_of(const struct bpf_map *map, const struct bpf_map_info *info)
 {
 	return bpf_map__type(map) == info->type && bpf_map__key_size(map) == info->key_size &&
 	       bpf_map__value_size(map) == info->value_size &&
 	       bpf_map__max_entries(map) == info->max_entries;
 }
 
-static void adopt_map(struct datapath *datapath, uint32_t id)
+/* Maps refer to each other, so it is all of them or only the lasting ones. */
+static bool can_share_maps(const struct datapath *datapath, const struct legacy *legacy)
 {
-	struct bpf_map_info info = {};
-	uint32_t size = sizeof(info);
-	int fd = bpf_map_get_fd_by_id(id);
 	struct bpf_map *map;
 
-	if (fd < 0)
-		return;
-	map = bpf_obj_get_info_by_fd(fd, &info, &size) ?
-		      NULL :
-		      bpf_object__find_map_by_name(datapath->bpf->obj, info.name);
-	if (map && !bpf_map__is_internal(map) && has_layout_of(map, &info))
-		bpf_map__reuse_fd(map, fd);
-	close(fd);
+	bpf_object__for_each_map(map, datapath->bpf->obj) {
+		const struct legacy_map *old = legacy_find(legacy, bpf_map__name(map));
+
+		if (old && !bpf_map__is_internal(map) && !has_shape_of(map, &old->info))
+			return false;
+	}
+	return !memcmp(&legacy->identity, &datapath->identity, sizeof(legacy->identity));
 }
 
-/* Nothing is pinned, as bpffs may go with the process. One program holds on to every map. */
-static void adopt_maps(struct datapath *datapath)
+static int adopt_maps(struct datapath *datapath, const struct legacy *legacy)
 {
-	uint32_t ids[MOST_MAPS], program = hooks_find_tc(datapath->settings.steer);
-	struct bpf_prog_info info = { .nr_map_ids = MOST_MAPS, .map_ids = (uintptr_t)ids };
-	int fd = program ? bpf_prog_get_fd_by_id(program) : -1;
-	uint32_t size = sizeof(info);
+	bool same_fabric = legacy->identity.fabric == datapath->identity.fabric;
+	struct bpf_map *map;
+	int ret = 0;
 
-	if (fd < 0)
-		return;
-	if (!bpf_obj_get_info_by_fd(fd, &info, &size)) {
-		for (uint32_t i = 0; i < MIN(info.nr_map_ids, MOST_MAPS); i++)
-			adopt_map(datapath, ids[i]);
+	datapath->replacing = legacy->count && !can_share_maps(datapath, legacy);
+	bpf_object__for_each_map(map, datapath->bpf->obj) {
+		const struct legacy_map *old = legacy_find(legacy, bpf_map__name(map));
+
+		if (old && !bpf_map__is_internal(map) && has_shape_of(map, &old->info) &&
+		    (!datapath->replacing || is_lasting(datapath->bpf, map, same_fabric)))
+			ret = ret ?: bpf_map__reuse_fd(map, old->fd);
 	}
-	close(fd);
+	return ret;
+}
+
+/* A frame in a queue knows its meter only by index, which must not become another tenant's. */
+static int copy_meters(struct datapath *datapath, const struct legacy *legacy)
+{
+	int fd = bpf_map__fd(datapath->bpf->maps.meters), ret = 0;
+	struct weft_meter meter = {};
+
+	for (uint32_t i = 1; !ret && i <= WEFT_MAX_NODE_METERS; i++) {
+		if (legacy_read(legacy, "meters", i, &meter,
+				offsetof(struct weft_meter, left_at)) &&
+		    meter.key.kind != WEFT_KIND_NODE)
+			ret = bpf_map_update_elem(fd, &i, &meter, BPF_ANY);
+	}
+	return ret;
+}
+
+static int write_only_entry(const struct bpf_map *map, const void *value)
+{
+	return bpf_map_update_elem(bpf_map__fd(map), &(uint32_t){ 0 }, value, BPF_ANY);
 }
 
 /* An earlier secret stays, as the earlier programs run on for a moment. */
-static int write_settings(struct datapath *datapath)
+static int seed_maps(struct datapath *datapath, const struct legacy *legacy)
 {
-	int fd = bpf_map__fd(datapath->bpf->maps.settings);
-	struct weft_settings *settings = &datapath->settings, old = {};
-	const uint32_t zero = 0;
+	__u64 *secret = &datapath->settings.secret;
+	int ret;
 
-	bpf_map_lookup_elem(fd, &zero, &old);
-	settings->secret = old.secret;
-	if (!old.secret && getrandom(&settings->secret, sizeof(settings->secret), 0) < 0)
+	if (!legacy_read(legacy, "settings", 0, secret, sizeof(*secret)) &&
+	    getrandom(secret, sizeof(*secret), 0) < 0)
 		return -errno;
-	return bpf_map_update_elem(fd, &zero, settings, BPF_ANY);
+	ret = write_only_entry(datapath->bpf->maps.identity, &datapath->identity);
+	return !ret && datapath->replacing ? copy_meters(datapath, legacy) : ret;
 }
 
-static int load_programs(struct datapath *datapath, struct error *err)
+/* Any one program that stays attached then leads the next weftd to every map. */
+static int bind_maps(const struct bpf_object *object)
 {
+	struct bpf_program *program;
 	struct bpf_map *map;
+	int ret = 0;
+
+	bpf_object__for_each_program(program, object) {
+		int fd = bpf_program__fd(program);
+
+		bpf_object__for_each_map(map, object)
+			ret = ret ?: bpf_prog_bind_map(fd, bpf_map__fd(map), NULL);
+	}
+	return ret;
+}
+
+static int load_programs(struct datapath *datapath, const struct legacy *legacy, struct error *err)
+{
 	int ret;
 
 	datapath->bpf = datapath_bpf__open();
 	if (!datapath->bpf)
 		return error_system(err, errno, "cannot open the datapath");
-	adopt_maps(datapath);
 	libbpf_set_print(print_warnings);
-	ret = datapath_bpf__load(datapath->bpf);
+	ret = adopt_maps(datapath, legacy) ?: datapath_bpf__load(datapath->bpf);
 	libbpf_set_print(NULL);
-	bpf_object__for_each_map(map, datapath->bpf->obj) {
-		int holder = bpf_program__fd(datapath->bpf->progs.weft_resume);
-
-		ret = ret ?: bpf_prog_bind_map(holder, bpf_map__fd(map), NULL);
-	}
-	ret = ret ?: write_settings(datapath);
+	ret = ret ?: bind_maps(datapath->bpf->obj);
+	ret = ret ?: seed_maps(datapath, legacy);
+	if (ret && legacy->count)
+		return error_system(err, -ret, "cannot load the datapath, so the old one goes on");
 	if (ret)
 		return error_system(err, -ret,
 				    "cannot load the datapath, which takes root and Linux 6.1");
@@ -165,16 +193,27 @@ static int attach_detours(struct datapath *datapath, struct error *err)
 {
 	const struct weft_settings *settings = &datapath->settings;
 	const struct datapath_bpf *bpf = datapath->bpf;
-	int ret;
+	const struct {
+		int index;
+		enum hooks_place place;
+		const struct bpf_program *program;
+	} ends[] = {
+		{ settings->steer, HOOKS_INGRESS, bpf->progs.weft_resume },
+		{ settings->copy, HOOKS_INGRESS, bpf->progs.weft_resume },
+		{ settings->copy, HOOKS_EGRESS, bpf->progs.weft_copy },
+		{ settings->wait, HOOKS_INGRESS, bpf->progs.weft_turn },
+		{ settings->resequencer, HOOKS_INGRESS, bpf->progs.weft_turn },
+	};
 
-	ret = hooks_set_tc(settings->steer, false, bpf->progs.weft_resume, NULL);
-	ret = ret ?: hooks_set_tc(settings->copy, false, bpf->progs.weft_resume, NULL);
-	ret = ret ?: hooks_set_tc(settings->copy, true, bpf->progs.weft_copy, NULL);
-	ret = ret ?: hooks_set_tc(settings->wait, false, bpf->progs.weft_turn, NULL);
-	ret = ret ?: hooks_set_tc(settings->resequencer, false, bpf->progs.weft_turn, NULL);
-	return ret ? error_system(err, -ret,
-				  "cannot attach to TC, which takes clsact and cls_bpf") :
-		     0;
+	for (size_t i = 0; i < ARRAY_SIZE(ends); i++) {
+		int ret = hooks_set_tc(datapath->host, ends[i].index, ends[i].place,
+				       ends[i].program, NULL);
+
+		if (ret)
+			return error_system(err, -ret,
+					    "cannot attach to TC, which takes clsact and cls_bpf");
+	}
+	return 0;
 }
 
 static void open_maps(struct datapath *datapath)
@@ -201,47 +240,83 @@ static void open_maps(struct datapath *datapath)
 	meters_adopt(datapath);
 }
 
-static bool has_device(const struct datapath *datapath, const char *name, int index)
+/* Changes with any of their qdiscs and filters, and is 0 if one is missing or down. */
+static uint64_t detours_version(const struct datapath *datapath)
 {
-	const struct interface *interface = host_find(datapath->host, name);
+	static const char *const names[] = { WAIT_DEV, STEER_DEV, CUT_DEV, COPY_DEV,
+					     WEFT_RESEQ_DEV };
+	uint64_t version = 0;
 
-	return interface && interface->index == index && interface->up;
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+		const struct interface *interface = host_find(datapath->host, names[i]);
+
+		if (!interface || !interface->up)
+			return 0;
+		version = MAX(version, interface->tc_version);
+	}
+	return version;
+}
+
+static int make_detours(struct datapath *datapath, struct error *err)
+{
+	int ret = make_devices(datapath, err);
+
+	if (ret)
+		return ret;
+	host_update(datapath->host);
+	datapath->detours_version = detours_version(datapath);
+	if (write_only_entry(datapath->bpf->maps.settings, &datapath->settings))
+		return error_set(err, WEFT_FAILED, "cannot tell the datapath of its interfaces");
+	return datapath->replacing ? 0 : attach_detours(datapath, err);
+}
+
+int datapath_take_over(struct datapath *datapath, struct error *err)
+{
+	if (!datapath->replacing)
+		return 0;
+	datapath->replacing = false;
+	return attach_detours(datapath, err);
 }
 
 int datapath_repair(struct datapath *datapath, struct error *err)
 {
-	const struct weft_settings *settings = &datapath->settings;
 	int ret;
 
-	if (has_device(datapath, WAIT_DEV, settings->wait) &&
-	    has_device(datapath, STEER_DEV, settings->steer) &&
-	    has_device(datapath, CUT_DEV, settings->cut) &&
-	    has_device(datapath, COPY_DEV, settings->copy) &&
-	    has_device(datapath, WEFT_RESEQ_DEV, settings->resequencer) &&
+	if (datapath->detours_version && datapath->detours_version == detours_version(datapath) &&
 	    !home_could_improve(&datapath->home))
 		return 0;
 	for (struct meter *meter = datapath->meters; meter; meter = meter->hh.next)
 		meter->rate = 0;
-	ret = make_devices(datapath, err);
-	ret = ret ?: attach_detours(datapath, err);
-	if (!ret && write_settings(datapath))
-		return error_set(err, WEFT_FAILED,
-				 "cannot tell the datapath of its new interfaces");
+	ret = make_detours(datapath, err);
+	if (ret)
+		datapath->detours_version = 0;
 	return ret;
 }
 
-int datapath_open(struct datapath *datapath, struct host *host, uint32_t node, struct error *err)
+int datapath_open(struct datapath *datapath, struct host *host, uint64_t fabric, uint32_t node,
+		  const char *name, struct error *err)
 {
+	struct legacy legacy;
 	int ret;
 
 	libbpf_set_print(NULL);
 	datapath->host = host;
+	datapath->identity = (struct weft_identity){ .layout = WEFT_MAPS_LAYOUT,
+						     .node = node,
+						     .fabric = fabric };
+	copy_string(datapath->identity.name, name, sizeof(datapath->identity.name));
 	datapath->settings.node = node;
 	datapath->settings.cpus = sysconf(_SC_NPROCESSORS_ONLN);
-	ret = make_devices(datapath, err);
-	ret = ret ?: load_programs(datapath, err);
-	ret = ret ?: attach_detours(datapath, err);
+	ret = legacy_open(&legacy, host, err);
+	ret = ret ?: load_programs(datapath, &legacy, err);
+	ret = ret ?: make_detours(datapath, err);
+	if (!ret && datapath->replacing && legacy_is_in_use(&legacy) && !err->text[0])
+		error_set(
+			err, WEFT_DONE,
+			"the old datapath's maps cannot be adopted, being of another %s; a few frames may be lost",
+			legacy.identity.fabric == fabric ? "version" : "fabric");
 	if (!ret)
 		open_maps(datapath);
+	legacy_close(&legacy);
 	return ret;
 }

@@ -15,7 +15,8 @@ struct pass {
 	struct reconcile_outcome *outcome;
 	uint32_t node;
 	uint64_t now;
-	bool change_routes, may_linger, out_of_room;
+	bool change_routes, may_linger, out_of_room, hooks_differ;
+	struct error hook_trouble;
 	struct weft_exit link_exits[WEFT_MAX_NODE_LINKS + 1]; /* by label; all but the rate */
 	uint8_t *vnis; /* a bit for each switch that exists */
 };
@@ -230,7 +231,7 @@ static void run_pass(struct pass *pass)
 	routes_sweep(&datapath->routes);
 	mirror_sweep(&datapath->exits, NULL, NULL);
 	meters_sweep(datapath);
-	attach_sweep(datapath);
+	pass->hooks_differ = attach_commit(datapath, &pass->hook_trouble);
 }
 
 void reconcile(struct datapath *datapath, const struct fabric *fabric, bool change_routes,
@@ -253,6 +254,11 @@ void reconcile(struct datapath *datapath, const struct fabric *fabric, bool chan
 		pass->may_linger = pass->out_of_room = false;
 		run_pass(pass);
 	}
+	if (pass->hooks_differ)
+		run_pass(pass);
+	if (!outcome->trouble.text[0])
+		outcome->trouble =
+			pass->hook_trouble.text[0] ? pass->hook_trouble : datapath->warning;
 	free(pass->vnis);
 	free(pass);
 }

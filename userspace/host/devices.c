@@ -182,6 +182,13 @@ int device_steer_by_hash(const char *name, uint32_t cpus)
 	return ret;
 }
 
+int device_index(struct host *host, const char *name)
+{
+	struct ifreq request = request_for(name);
+
+	return ioctl(host->ioctl_fd, SIOCGIFINDEX, &request) ? 0 : request.ifr_ifindex;
+}
+
 uint64_t device_speed(struct host *host, const char *name)
 {
 	struct ethtool_cmd settings = { .cmd = ETHTOOL_GSET };

@@ -21,6 +21,8 @@ int device_disable_offloads(struct host *host, const char *name);
 /* What it receives is handled on the CPU that the frame's hash picks among the first `cpus`. */
 int device_steer_by_hash(const char *name, uint32_t cpus);
 
+/* As it is at this moment; 0 if there is none. */
+int device_index(struct host *host, const char *name);
 /* In bit/s; 0 if unknown. */
 uint64_t device_speed(struct host *host, const char *name);
 /* XDP cannot see a tag that the hardware has taken off. */

@@ -2,6 +2,7 @@
 #include "host/host.h"
 
 #include <errno.h>
+#include <linux/filter.h>
 #include <linux/if_arp.h>
 #include <netlink/msg.h>
 #include <netlink/route/link.h>
@@ -102,28 +103,59 @@ static void describe(struct interface *interface, struct rtnl_link *link)
 	interface->enslaved = rtnl_link_get_master(link);
 	interface->virtual = kind;
 	interface->veth = kind && !strcmp(kind, "veth");
+	interface->tap = kind && !strcmp(kind, "tun") && interface->ethernet;
 	interface->of_module = kind && !strcmp(kind, WEFT_MODULE_KIND);
 	interface->peer_index = rtnl_link_get_link(link);
 	if (rtnl_link_get_link_netnsid(link, &interface->peer_namespace))
 		interface->peer_namespace = -1;
 }
 
+static struct nlattr *find_attribute(struct nl_msg *message, int type)
+{
+	return nlmsg_find_attr(nlmsg_hdr(message), sizeof(struct ifinfomsg), type);
+}
+
+static struct nlattr *find_xdp_attribute(struct nl_msg *message, int type)
+{
+	struct nlattr *nest = find_attribute(message, IFLA_XDP);
+
+	return nest ? nla_find(nla_data(nest), nla_len(nest), type) : NULL;
+}
+
+static struct interface *find_index(const struct host *host, int index)
+{
+	struct interface *interface;
+
+	HASH_FIND(by_index, host->by_index, &index, sizeof(index), interface);
+	return interface;
+}
+
+struct link_news {
+	struct host *host;
+	struct nl_msg *message;
+};
+
 static void take_link(struct nl_object *object, void *context)
 {
-	struct rtnl_link *link = (struct rtnl_link *)object;
+	const struct link_news *news = context;
+	struct nlattr *xdp = find_xdp_attribute(news->message, IFLA_XDP_PROG_ID);
 	struct interface *interface, *old, *namesake;
-	struct host *host = context;
+	struct host *host = news->host;
 
 	interface = xcalloc(1, sizeof(*interface));
-	describe(interface, link);
-	HASH_FIND(by_index, host->by_index, &interface->index, sizeof(int), old);
+	describe(interface, (struct rtnl_link *)object);
+	interface->xdp_program = xdp ? nla_get_u32(xdp) : 0;
+	old = find_index(host, interface->index);
 	interface->serial = old ? old->serial : ++host->last_serial;
+	interface->version = old ? old->version : 0;
+	interface->tc_version = old ? old->tc_version : interface->serial;
 	if (nl_object_get_msgtype(object) == RTM_NEWLINK && old &&
 	    !memcmp(old, interface, offsetof(struct interface, by_index))) {
 		free(interface);
 		return;
 	}
 	host->changed = true;
+	interface->version = ++host->last_serial;
 	if (old)
 		forget(host, old);
 	if (nl_object_get_msgtype(object) != RTM_NEWLINK) {
@@ -143,12 +175,27 @@ static void take_message(struct nl_msg *message, void *host)
 
 	/* A bridge reports on its ports with messages of the same type. */
 	if (header->ifi_family != AF_BRIDGE)
-		nl_msg_parse(message, take_link, host);
+		nl_msg_parse(message, take_link, &(struct link_news){ host, message });
+}
+
+static void take_tc_change(struct host *host, const struct tcmsg *header)
+{
+	struct interface *interface = find_index(host, header->tcm_ifindex);
+
+	if (!interface)
+		return;
+	interface->version = interface->tc_version = ++host->last_serial;
+	host->changed = true;
 }
 
 static int on_event(struct nl_msg *message, void *host)
 {
-	take_message(message, host);
+	const struct nlmsghdr *header = nlmsg_hdr(message);
+
+	if (header->nlmsg_type == RTM_NEWLINK || header->nlmsg_type == RTM_DELLINK)
+		take_message(message, host);
+	else if (header->nlmsg_type >= RTM_NEWQDISC && header->nlmsg_type <= RTM_DELTFILTER)
+		take_tc_change(host, nlmsg_data(header));
 	return NL_OK;
 }
 
@@ -201,6 +248,11 @@ const struct interface *host_find(const struct host *host, const char *name)
 	return interface;
 }
 
+const struct interface *host_find_index(const struct host *host, int index)
+{
+	return find_index(host, index);
+}
+
 /* Asking also makes the kernel report a change of carrier that it was putting off. */
 const struct interface *host_fetch(struct host *host, const char *name)
 {
@@ -220,11 +272,6 @@ int host_set_flag(struct host *host, int index, unsigned int flag, bool on)
 				    .ifi_flags = on * flag };
 
 	return host_request(host, link_message(RTM_SETLINK, 0, header));
-}
-
-static struct nlattr *find_attribute(struct nl_msg *message, int type)
-{
-	return nlmsg_find_attr(nlmsg_hdr(message), sizeof(struct ifinfomsg), type);
 }
 
 static void take_dropped(struct nl_msg *message, void *dropped)
@@ -247,9 +294,7 @@ uint64_t host_dropped(struct host *host, int index)
 
 static void take_xdp(struct nl_msg *message, void *has_xdp)
 {
-	struct nlattr *nest = find_attribute(message, IFLA_XDP);
-	struct nlattr *mode =
-		nest ? nla_find(nla_data(nest), nla_len(nest), IFLA_XDP_ATTACHED) : NULL;
+	struct nlattr *mode = find_xdp_attribute(message, IFLA_XDP_ATTACHED);
 
 	*(bool *)has_xdp = mode && nla_get_u8(mode) == XDP_ATTACHED_DRV;
 }
@@ -266,6 +311,25 @@ bool host_peer_has_xdp(struct host *host, const struct interface *veth)
 	return has_xdp;
 }
 
+/* Thousands of our own classes would overrun the socket. A filter reads in network order. */
+static int ignore_own_tc_changes(struct host *host)
+{
+	struct sock_filter steps[] = {
+		BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct nlmsghdr, nlmsg_pid)),
+		BPF_JUMP(BPF_JMP | BPF_JEQ, htobe32(nl_socket_get_local_port(host->requests)), 0,
+			 4),
+		BPF_STMT(BPF_LD | BPF_H | BPF_ABS, offsetof(struct nlmsghdr, nlmsg_type)),
+		BPF_JUMP(BPF_JMP | BPF_JEQ, htobe16(RTM_NEWLINK), 2, 0),
+		BPF_JUMP(BPF_JMP | BPF_JEQ, htobe16(RTM_DELLINK), 1, 0),
+		BPF_STMT(BPF_RET, 0),
+		BPF_STMT(BPF_RET, UINT32_MAX),
+	};
+	const struct sock_fprog filter = { ARRAY_SIZE(steps), steps };
+
+	return setsockopt(host_event_fd(host), SOL_SOCKET, SO_ATTACH_FILTER, &filter,
+			  sizeof(filter));
+}
+
 static int open_sockets(struct host *host)
 {
 	int size = EVENT_BUFFER_SIZE;
@@ -278,7 +342,8 @@ static int open_sockets(struct host *host)
 	nl_socket_disable_seq_check(host->events);
 	nl_socket_modify_cb(host->events, NL_CB_VALID, NL_CB_CUSTOM, on_event, host);
 	if (nl_connect(host->requests, NETLINK_ROUTE) || nl_connect(host->events, NETLINK_ROUTE) ||
-	    nl_socket_add_membership(host->events, RTNLGRP_LINK) ||
+	    ignore_own_tc_changes(host) ||
+	    nl_socket_add_memberships(host->events, RTNLGRP_LINK, RTNLGRP_TC, 0) ||
 	    nl_socket_set_nonblocking(host->events))
 		return -EIO;
 	setsockopt(host_event_fd(host), SOL_SOCKET, SO_RCVBUFFORCE, &size, sizeof(size));

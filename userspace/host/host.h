@@ -17,10 +17,12 @@ struct interface {
 	int index;
 	char name[WEFT_DEV_SIZE];
 	uint64_t serial; /* tells it from an earlier one with the same index */
-	uint32_t mtu;
+	uint64_t version; /* new after any change, and never that of another interface */
+	uint64_t tc_version; /* the same, for what others do to its qdiscs, classes and filters */
+	uint32_t mtu, xdp_program;
 	uint8_t mac[6];
 	bool ethernet, up, carrier, promiscuous, enslaved;
-	bool veth, of_module; /* the second is made by weft.ko */
+	bool veth, tap, of_module; /* the last is made by weft.ko */
 	bool virtual; /* made by software of any kind, veth included */
 	int peer_index, peer_namespace; /* of a veth; the namespace is -1 if it is ours */
 	UT_hash_handle by_index, by_name;
@@ -43,6 +45,11 @@ void host_update(struct host *host);
 /* NULL if there is none. The second asks the kernel first. */
 const struct interface *host_find(const struct host *host, const char *name);
 const struct interface *host_fetch(struct host *host, const char *name);
+const struct interface *host_find_index(const struct host *host, int index);
+
+#define for_each_interface(interface, host)                                     \
+	for (const struct interface *interface = (host)->by_index; (interface); \
+	     (interface) = (interface)->by_index.next)
 
 /* Sends a request, frees it and waits for the outcome: the kernel's own errno. */
 int host_request(struct host *host, struct nl_msg *message);

@@ -5,6 +5,7 @@
 
 #include <errno.h>
 #include <linux/if_ether.h>
+#include <linux/pkt_cls.h>
 #include <linux/pkt_sched.h>
 #include <netlink/msg.h>
 
@@ -90,52 +91,86 @@ int qdisc_delete_class(struct host *host, int index, uint32_t class)
 	return host_request(host, tc_message(RTM_DELTCLASS, 0, class_header(index, class), NULL));
 }
 
-static void note_filter(struct nl_msg *message, void *found)
+static struct tcmsg clsact_header(int index)
 {
-	*(bool *)found = true;
+	return (struct tcmsg){ .tcm_ifindex = index,
+			       .tcm_handle = TC_H_MAJ(TC_H_CLSACT),
+			       .tcm_parent = TC_H_CLSACT };
 }
 
-bool qdisc_has_filters(struct host *host, int index)
+int qdisc_add_clsact(struct host *host, int index)
 {
-	static const uint32_t hooks[] = { TC_H_MIN_INGRESS, TC_H_MIN_EGRESS };
-	bool found = false;
-
-	for (size_t i = 0; i < ARRAY_SIZE(hooks); i++) {
-		struct tcmsg header = { .tcm_ifindex = index,
-					.tcm_parent = TC_H_MAKE(TC_H_CLSACT, hooks[i]) };
-
-		if (host_ask(host, tc_message(RTM_GETTFILTER, NLM_F_DUMP, header, NULL),
-			     note_filter, &found))
-			return true;
-	}
-	return found;
+	return host_request(host, tc_message(RTM_NEWQDISC, NLM_F_CREATE | NLM_F_EXCL,
+					     clsact_header(index), "clsact"));
 }
 
-struct kind_search {
-	const char *kind;
-	bool found_other;
-};
+int qdisc_delete_clsact(struct host *host, int index)
+{
+	return host_request(host, tc_message(RTM_DELQDISC, 0, clsact_header(index), "clsact"));
+}
 
-static void note_other_kind(struct nl_msg *message, void *context)
+static struct tcmsg filter_header(int index, bool egress, const struct filter *filter)
+{
+	return (struct tcmsg){
+		.tcm_ifindex = index,
+		.tcm_parent = TC_H_MAKE(TC_H_CLSACT, egress ? TC_H_MIN_EGRESS : TC_H_MIN_INGRESS),
+		.tcm_handle = filter ? filter->handle : 0,
+		.tcm_info = filter ? (uint32_t)filter->priority << 16 | htobe16(ETH_P_ALL) : 0,
+	};
+}
+
+static void take_filter(struct nl_msg *message, void *context)
 {
 	const struct tcmsg *header = nlmsg_data(nlmsg_hdr(message));
-	const struct nlattr *kind = nlmsg_find_attr(nlmsg_hdr(message), sizeof(*header), TCA_KIND);
-	struct kind_search *search = context;
+	struct nlattr *attrs[TCA_MAX + 1], *program = NULL;
+	struct filters *filters = context;
+	bool is_bpf;
 
-	search->found_other |= TC_H_MIN(header->tcm_info) != htobe16(ETH_P_ALL) || !kind ||
-			       nla_strcmp(kind, search->kind);
+	if (nlmsg_parse(nlmsg_hdr(message), sizeof(*header), attrs, TCA_MAX, NULL))
+		return;
+	is_bpf = attrs[TCA_KIND] && !nla_strcmp(attrs[TCA_KIND], "bpf") &&
+		 TC_H_MIN(header->tcm_info) == htobe16(ETH_P_ALL);
+	if (is_bpf && attrs[TCA_OPTIONS])
+		program = nla_find(nla_data(attrs[TCA_OPTIONS]), nla_len(attrs[TCA_OPTIONS]),
+				   TCA_BPF_ID);
+	filters->of = array_grow(filters->of, filters->count, sizeof(*filters->of));
+	filters->of[filters->count++] = (struct filter){
+		.chain = attrs[TCA_CHAIN] ? nla_get_u32(attrs[TCA_CHAIN]) : 0,
+		.handle = header->tcm_handle,
+		.program = program ? nla_get_u32(program) : 0,
+		.priority = header->tcm_info >> 16,
+		.is_bpf = is_bpf,
+	};
 }
 
-bool qdisc_has_other_kind(struct host *host, int index, uint16_t priority, const char *kind)
+int qdisc_list_filters(struct host *host, int index, bool egress, struct filters *filters)
 {
-	const struct tcmsg header = {
-		.tcm_ifindex = index,
-		.tcm_parent = TC_H_MAKE(TC_H_CLSACT, TC_H_MIN_INGRESS),
-		.tcm_info = (uint32_t)priority << 16,
-	};
-	struct kind_search search = { .kind = kind };
+	*filters = (struct filters){};
+	return host_ask(
+		host,
+		tc_message(RTM_GETTFILTER, NLM_F_DUMP, filter_header(index, egress, NULL), NULL),
+		take_filter, filters);
+}
 
-	host_ask(host, tc_message(RTM_GETTFILTER, NLM_F_DUMP, header, NULL), note_other_kind,
-		 &search);
-	return search.found_other;
+int qdisc_set_filter(struct host *host, int index, bool egress, const struct filter *filter,
+		     int program_fd, const char *name)
+{
+	struct nl_msg *message = tc_message(RTM_NEWTFILTER, NLM_F_CREATE | NLM_F_REPLACE,
+					    filter_header(index, egress, filter), "bpf");
+	struct nlattr *options;
+
+	if (!message)
+		return -ENOMEM;
+	options = nla_nest_start(message, TCA_OPTIONS);
+	nla_put_u32(message, TCA_BPF_FD, program_fd);
+	nla_put_string(message, TCA_BPF_NAME, name);
+	nla_put_u32(message, TCA_BPF_FLAGS, TCA_BPF_FLAG_ACT_DIRECT);
+	nla_nest_end(message, options);
+	return host_request(host, message);
+}
+
+int qdisc_delete_filter(struct host *host, int index, bool egress, const struct filter *filter)
+{
+	return host_request(
+		host, tc_message(RTM_DELTFILTER, 0, filter_header(index, egress, filter), "bpf"));
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/* The queues in which frames wait: one HTB qdisc, with a class for each meter. */
+/* Traffic control: the HTB qdisc in which frames wait, and the clsacts that run our programs. */
 #ifndef HOST_QDISCS_H
 #define HOST_QDISCS_H
 
@@ -19,9 +19,29 @@ int qdisc_remove_queue(struct host *host, int index);
 int qdisc_set_class(struct host *host, int index, uint32_t class, const struct shaping *shaping);
 int qdisc_delete_class(struct host *host, int index, uint32_t class);
 
-/* Whether anyone has a filter on the interface's clsact. */
-bool qdisc_has_filters(struct host *host, int index);
-/* Whether an ingress filter of this priority is of another kind, or only for some protocols. */
-bool qdisc_has_other_kind(struct host *host, int index, uint16_t priority, const char *kind);
+/* Gives -EEXIST if there is one, or an ingress qdisc, which serves as well. */
+int qdisc_add_clsact(struct host *host, int index);
+int qdisc_delete_clsact(struct host *host, int index);
+
+struct filter {
+	uint32_t chain;
+	uint32_t handle; /* 0 in the entry that stands for its priority as a whole */
+	uint32_t program; /* its id */
+	uint16_t priority;
+	bool is_bpf; /* and for all protocols; only then can ours share its priority */
+};
+
+struct filters {
+	struct filter *of; /* those of a chain are in the order in which they run */
+	size_t count;
+};
+
+/* The caller frees the list, even after a failure. */
+int qdisc_list_filters(struct host *host, int index, bool egress, struct filters *filters);
+/* Replaces one of the same priority and handle without a gap. A new one is first in its priority.
+ */
+int qdisc_set_filter(struct host *host, int index, bool egress, const struct filter *filter,
+		     int program_fd, const char *name);
+int qdisc_delete_filter(struct host *host, int index, bool egress, const struct filter *filter);
 
 #endif

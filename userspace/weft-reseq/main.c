@@ -41,7 +41,13 @@ struct tap_frame {
 	char data[];
 };
 
-enum watched { SIGNALS, TAP, LISTENER, SUCCESSOR, WATCHED_COUNT };
+enum watched {
+	SIGNALS,
+	TAP,
+	LISTENER,
+	SUCCESSOR,
+	WATCHED_COUNT
+};
 
 struct process {
 	struct reseq reseq;

@@ -5,9 +5,6 @@
 #include "datapath/hooks.h"
 #include "host/devices.h"
 
-#define QUOTED(word) #word
-#define STRING_OF(macro) QUOTED(macro)
-
 bool check_is_needed(const struct command *command)
 {
 	return command->cmd == WEFT_CMD_LINK_ADD || command->cmd == WEFT_CMD_PORT_ADD ||
@@ -24,9 +21,6 @@ static const char *objection_to(struct host *host, const struct interface *inter
 		return "is not Ethernet";
 	if (interface->enslaved)
 		return "belongs to a bridge or a bond; take it out first";
-	if (hooks_filter_would_clash(host, interface->index))
-		return "has someone else's ingress filter at priority " STRING_OF(
-			HOOKS_FILTER_PRIORITY) "; move that";
 	if (command->hook == WEFT_HOOK_XDP && hooks_has_foreign_xdp(interface->index))
 		return "has someone else's XDP program; use \"hook tc\"";
 	if (command->hook == WEFT_HOOK_XDP && command->cmd == WEFT_CMD_PORT_ADD &&

@@ -1,17 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include <err.h>
 #include <errno.h>
-#include <linux/capability.h>
 #include <malloc.h>
 #include <signal.h>
 #include <stdio.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 #include <weft/version.h>
 
+#include "datapath/legacy.h"
+#include "host/processes.h"
 #include "weftd/addresses.h"
 #include "weftd/calls.h"
 #include "weftd/join.h"
@@ -25,10 +25,7 @@
 
 static int check_privilege(struct error *err)
 {
-	struct __user_cap_header_struct header = { .version = _LINUX_CAPABILITY_VERSION_3 };
-	struct __user_cap_data_struct sets[_LINUX_CAPABILITY_U32S_3] = {};
-
-	if (!syscall(SYS_capget, &header, sets) && sets[0].effective & CAP_TO_MASK(CAP_NET_ADMIN))
+	if (processes_may(CAP_NET_ADMIN))
 		return 0;
 	return error_set(err, WEFT_FAILED, "no permission: it takes CAP_NET_ADMIN, so run as root");
 }
@@ -52,7 +49,10 @@ static int start_node(struct daemon *daemon, struct error *err)
 	calls_open(daemon);
 	host_update(&daemon->host);
 	ret = peers_listen(daemon, err);
-	ret = ret ?: datapath_open(&daemon->datapath, &daemon->host, daemon->node, err);
+	if (ret)
+		return ret;
+	ret = datapath_open(&daemon->datapath, &daemon->host, daemon->replica.fabric->id,
+			    daemon->node, daemon->name, err);
 	ret = ret ?: resequencer_start(daemon, err);
 	ret = ret ?: transactions_open(daemon, err);
 	ret = ret ?: observations_start(daemon, err);
@@ -82,6 +82,7 @@ static int start(struct daemon *daemon, const struct options *options, struct er
 	    errno != EEXIST)
 		return error_system(err, errno, "cannot make %s", DEFAULT_STORE_DIRECTORY);
 	ret = ret ?: host_open(&daemon->host, err);
+	ret = ret ?: legacy_check_heir(&daemon->host, daemon->name, err);
 	return ret ?: join_start(daemon, options, on_joined, err);
 }
 

@@ -38,6 +38,8 @@ void sync_answer_waiters(struct daemon *daemon)
 	warning.status = WEFT_DONE;
 	for (size_t i = 0; i < sync->waiter_count; i++)
 		channel_finish(daemon->channel, sync->waiters[i], &warning);
+	if (sync->waiter_count)
+		daemon->datapath.warning = (struct error){};
 	free(sync->waiters);
 	sync->waiters = NULL;
 	sync->waiter_count = 0;
