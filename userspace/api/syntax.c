@@ -40,8 +40,8 @@ struct parser {
 static const char *const verbs[] = { "show", "add", "set", "del", NULL };
 
 static const char *const unsupported_objects[] = {
-	"wire",	   "pair", "table", "rule",   "apply",	 "export", "trace",
-	"monitor", "top",  "graph", "doctor", "cleanup", NULL,
+	"wire",	 "pair",    "table", "rule",  "apply",	"export",
+	"trace", "monitor", "top",   "graph", "doctor", NULL,
 };
 static const char *const unsupported_for_switch[] = { "priority", "controller", "dpid", "quota",
 						      NULL };

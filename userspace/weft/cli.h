@@ -23,7 +23,7 @@ struct object {
 };
 
 extern const struct object node_object, link_object, switch_object, port_object, fdb_object,
-	path_object, plan_object, lab_object, version_object;
+	path_object, plan_object, lab_object, cleanup_object, version_object;
 
 /* Writes an error or a warning to standard error. */
 void cli_report(const struct cli *cli, const struct error *err);
@@ -34,6 +34,8 @@ int cli_read_options(struct cli *cli, const struct object *object, int argc, cha
 int cli_read_batch(struct cli *cli, const char *path, unsigned int flags, struct command **commands,
 		   size_t *count);
 
+/* Moves this process to the namespace of -n, if that was given. */
+int request_enter_netns(struct cli *cli);
 /* Has weftd carry out one command, or a file of them as one transaction. */
 int request_run(struct cli *cli, const struct object *object, int argc, char **argv);
 int request_batch(struct cli *cli, const char *path);

@@ -21,6 +21,7 @@ static const char help[] =
 	"  path      source routes, with their shares of the traffic\n"
 	"  plan      whether switches would fit, with no daemon\n"
 	"  lab       a whole fabric in network namespaces\n"
+	"  cleanup   stops weftd, and takes Weft off this node\n"
 	"  version   the version of this program\n"
 	"\n"
 	"Flags:\n"
@@ -35,7 +36,7 @@ static const char help[] =
 
 static const struct object *const objects[] = {
 	&node_object, &link_object, &switch_object, &port_object,    &fdb_object,
-	&path_object, &plan_object, &lab_object,    &version_object,
+	&path_object, &plan_object, &lab_object,    &cleanup_object, &version_object,
 };
 
 struct invocation {

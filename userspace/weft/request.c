@@ -32,11 +32,14 @@ static int enter_netns(const char *name, struct error *err)
 	return code ? error_system(err, code, "cannot enter network namespace \"%.80s\"", name) : 0;
 }
 
+int request_enter_netns(struct cli *cli)
+{
+	return cli->netns ? enter_netns(cli->netns, &cli->err) : 0;
+}
+
 static int open_client(struct cli *cli, struct client **client)
 {
-	int ret = cli->netns ? enter_netns(cli->netns, &cli->err) : 0;
-
-	return ret ?: client_open(client, &cli->err);
+	return request_enter_netns(cli) ?: client_open(client, &cli->err);
 }
 
 static int send_changes(struct cli *cli, const struct command *commands, size_t count)
