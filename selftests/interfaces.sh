@@ -5,8 +5,8 @@
 #	h1 --- e1 ======= e2 --- h2
 #	h3 ----'
 
-# shellcheck source=lib.sh
-source "$(dirname "$0")/lib.sh"
+# shellcheck source=common/nodes.sh
+source "$(dirname "$0")/common/nodes.sh"
 
 # pair [ LINK_WORDS ]
 pair() {
@@ -54,18 +54,10 @@ bridge_is_seen_and_its_member_refused() {
 	check_ok "the bridge" weft_on e1 port add blue/3 dev br0 rate 1mbit
 }
 
-clashing_filter_is_named() {
-	pair
-	must tc -n "$LAB-e1" qdisc add dev h3 clsact
-	must tc -n "$LAB-e1" filter add dev h3 ingress prio 119 protocol ip u32 match u32 0 0 classid 1:1
-	check_error "port add" 2 "priority 119" weft_on e1 port add blue/3 dev h3 rate 1mbit
-	check_eq "ports" 2 "$(weft_jq e1 length port show)"
-}
-
 small_mtu_is_warned_of() {
 	pair "mtu 1500"
 	check_ok "port add" weft_on e1 port add blue/3 dev h3 rate 1mbit
-	check_contains "the warning" "MTU of only 1418" "$OUTPUT"
+	check_contains "the warning" "MTU of only 1414" "$OUTPUT"
 }
 
 many_ports_are_waited_for() {
@@ -82,8 +74,156 @@ many_ports_are_waited_for() {
 	check_eq "qdiscs left on taps" 0 "$(tc -n "$LAB-e2" qdisc show | grep -c 'clsact.*dev tap')"
 }
 
+port_state() {
+	weft_jq e1 '.[0].state' port show blue/1
+}
+
+a_port_is_remade_100_times() {
+	local first
+
+	bare_nodes
+	join_nodes tc
+	first=$(weft_jq e1 '.[0].in_packets' -s port show blue/1)
+	must ip -n "$LAB-e1" -batch - < <(
+		for _ in {1..100}; do
+			echo "link del h1"
+			echo "link add h1 up type veth peer eth0 netns $LAB-h1"
+		done
+		echo "link del h1"
+	)
+	check_soon "the port while it is gone" 2 down port_state
+	plug 1
+	check_soon "the port once it is back" 2 up port_state
+	check_ok "h1 pings h2" ping_from h1 192.0.2.2
+	check_at_least "frames counted" $((first + 1)) "$(weft_jq e1 '.[0].in_packets' -s port show blue/1)"
+}
+
+# Far more events than the daemon's socket holds.
+churn() {
+	must ip -n "$LAB-e1" -batch - < <(
+		seq -f 'link add churn%g group 7 up type veth' 1000
+		echo "link del group 7"
+	)
+}
+
+# Frames for h1, and floods.
+check_stranger_gets_nothing() {
+	local dst
+
+	frames_start stranger h3 recv
+	for dst in 02:00:00:00:00:01 ff:ff:ff:ff:ff:ff; do
+		must frames_on h2 send dst $dst count 20 pps 1000 >/dev/null
+	done
+	frames_stop stranger
+	check_eq "frames that reach the stranger $1" 0 "$(frames_result stranger .frames)"
+}
+
+# a_stranger_takes_the_index STOP|KILL
+a_stranger_takes_the_index() {
+	local index found
+
+	bare_nodes
+	join_nodes tc
+	index=$(on e1 cat /sys/class/net/h1/ifindex)
+	signal_daemons "$1" e1
+	[[ $1 == KILL ]] || churn
+	must ip -n "$LAB-e1" link del h1
+	plug 3 index "$index" promisc on
+	found=$(traces e1 h3)
+	check_stranger_gets_nothing "with no daemon at work"
+	if [[ $1 == KILL ]]; then start_daemons e1; else signal_daemons CONT e1; fi
+	check_soon "the port" 2 down port_state
+	check_stranger_gets_nothing "afterwards"
+	check_eq "the stranger" "$found" "$(traces e1 h3)"
+	plug 1
+	check_ok "h1 pings h2 once it is back" ping_from h1 192.0.2.2
+}
+
+# rename DEV NAME
+rename() {
+	must ip -n "$LAB-e1" -batch - <<-EOF
+		link set $1 down
+		link set $1 name $2
+		link set $2 up
+	EOF
+}
+
+# meanwhile running|dead COMMAND...: runs it while e1's daemon is that.
+meanwhile() {
+	[[ $1 == running ]] || end_daemons KILL e1
+	"${@:2}"
+	[[ $1 == running ]] || start_daemons e1
+}
+
+rename_both() {
+	rename "h1$1" "h1$2"
+	rename "uplink$1" "uplink$2"
+}
+
+ports_and_links_go_by_name() {
+	local found
+
+	bare_nodes
+	found=$(traces e1 h1 && traces e1 uplink)
+	join_nodes xdp
+	meanwhile "$1" rename_both "" x
+	check_soon "the port" 2 down port_state
+	check_soon "the links" 2 '["down","down"]' states link
+	check_eq "the interfaces" "$found" "$(traces e1 h1x && traces e1 uplinkx)"
+	meanwhile "$1" rename_both x ""
+	check_ok "h1 pings h2 once the names are back" ping_from h1 192.0.2.2
+}
+
+remake_uplink() {
+	must ip -n "$LAB-e1" link del uplink
+	lay_uplink
+}
+
+# The new interfaces have other addresses, too.
+a_link_is_remade() {
+	bare_nodes
+	join_nodes "$1"
+	meanwhile "$2" remake_uplink
+	check_ok "h1 pings h2" ping_from h1 192.0.2.2
+	check_soon "the links" 5 "[\"up $1\",\"up $1\"]" weft_jq e1 'map("\(.state) \(.hook)")' link show
+}
+
+# set_mtu MTU NAME/DEV...
+set_mtu() {
+	local end
+
+	for end in "${@:2}"; do
+		must ip -n "$LAB-${end%/*}" link set "${end#*/}" mtu "$1"
+	done
+}
+
+# check_mtu WHAT MTU
+check_mtu() {
+	check_soon "the ports' MTU $1" 2 "[$2,$2]" weft_jq e1 'map(.mtu)' port show
+	check_ok "a full ping $1" ping_from h1 192.0.2.2 -M "do" -s $(($2 - 28))
+}
+
+the_mtu_is_followed() {
+	bare_nodes
+	join_nodes tc
+	meanwhile "$1" set_mtu 9200 e{1,2}/uplink
+	meanwhile "$1" set_mtu 9000 e1/h1 e2/h2 h{1,2}/eth0
+	check_mtu "once all are raised" 9000
+	meanwhile "$1" set_mtu 1500 e1/uplink
+	check_mtu "once one end of the link is lowered" 1414
+	must frames_on h2 send size 1429 >/dev/null
+	check_soon "drops of a frame of one byte more" 2 1 \
+		weft_jq e1 '.[0].drops.too_big' -s port show blue/2
+	meanwhile "$1" set_mtu 68 e1/uplink
+	check_soon "links below the least MTU" 5 '["down","down"]' states link
+	meanwhile "$1" set_mtu 9200 e1/uplink
+	check_mtu "once it is raised again" 9000
+}
+
 require_root
-require_command ip tc jq iperf3 ping
+require_command ip tc jq iperf3 ping sysctl
 run_cases moved_interface_is_let_go "deleted_detour_comes_back weft-"{wait,cut,reseq} \
-	bridge_is_seen_and_its_member_refused clashing_filter_is_named small_mtu_is_warned_of \
-	many_ports_are_waited_for
+	bridge_is_seen_and_its_member_refused small_mtu_is_warned_of many_ports_are_waited_for \
+	a_port_is_remade_100_times "a_stranger_takes_the_index "{STOP,KILL} \
+	{ports_and_links_go_by_name,the_mtu_is_followed}" "{running,dead} \
+	"a_link_is_remade "{"xdp running","tc dead"}

@@ -171,12 +171,8 @@ a_blackout_ends_by_itself() {
 
 # reboot NODE HOME: all that its datapath knew is gone.
 reboot() {
-	local dev
-
 	must kill -KILL "$(pids_on "$1" weftd)"
-	for dev in wait cut reseq; do
-		must ip -n "$LAB-$1" link del "weft-$dev"
-	done
+	must weft_on "$1" cleanup >/dev/null
 	start_weftd "$1" --resequencer "$2"
 	check_soon "$1" 60 up weft_jq e1 '.[0].state' node show "$1"
 }
