@@ -39,7 +39,7 @@ uint32_t trial_link(struct trial *trial, uint32_t a, uint32_t b, uint64_t free)
 	for (int back = 0; back < 2; back++) {
 		trial->links = array_grow(trial->links, request->link_count, sizeof(*trial->links));
 		trial->links[request->link_count++] =
-			(struct admission_link){ back ? b : a, back ? a : b, free };
+			(struct admission_link){ back ? b : a, back ? a : b, free, {} };
 	}
 	request->links = trial->links;
 	request->node_count = MAX(request->node_count, MAX(a, b) + 1);

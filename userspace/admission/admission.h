@@ -13,10 +13,13 @@
 
 #include <weft/limits.h>
 
+#define ADMISSION_LINK_POOLS 2
+
 /* One direction of a link. Nodes are numbered below node_count; links by their index. */
 struct admission_link {
 	uint32_t from, to;
-	uint64_t free; /* bit/s that this switch may reserve */
+	uint64_t free; /* bit/s that this switch may reserve; no more than its pools have */
+	uint32_t pools[ADMISSION_LINK_POOLS]; /* 0 for none */
 };
 
 /* A node's ports, summed. Each node appears once, and both rates are above 0. */
@@ -36,6 +39,10 @@ struct admission_request {
 	uint32_t node_count;
 	const struct admission_link *links;
 	size_t link_count;
+	/* What may be reserved on all the links of each pool together. The first is not used. */
+	const uint64_t *pool_free;
+	size_t pool_count;
+	const bool *closed; /* NULL, or for each node: paths may start and end there, but not pass */
 	const struct admission_hose *hoses;
 	size_t hose_count;
 	/*
@@ -45,6 +52,7 @@ struct admission_request {
 	const struct admission_path *current;
 	size_t current_count;
 	bool shortest_only; /* refuse at once, with no scale, rather than optimise */
+	bool best_effort; /* a refusal with a scale also has the paths that come nearest */
 };
 
 struct admission_result {
@@ -55,7 +63,7 @@ struct admission_result {
 
 	/* When refused for bandwidth. */
 	double scale; /* the request is admitted with all its rates multiplied by this */
-	uint32_t bottleneck; /* a link that is full at that scale */
+	uint32_t bottleneck; /* a link that is full at that scale, or link_count plus a pool */
 
 	/* When refused because no path of WEFT_MAX_HOPS or fewer joins these nodes. */
 	uint32_t unreachable_from, unreachable_to;
@@ -67,5 +75,8 @@ struct admission_result {
  */
 int admission_route(const struct admission_request *request, struct admission_result *result);
 void admission_result_free(struct admission_result *result);
+
+/* Fills in the worst case of each link under the request's current paths, sorted as a result's. */
+int admission_weigh(const struct admission_request *request, uint64_t *loads);
 
 #endif

@@ -30,7 +30,7 @@ bool best_offer(struct best *best, struct layout layout)
 	lowest = !best->layout.paths || best->last.use < best->least_use;
 	if (lowest) {
 		best->least_use = best->last.use;
-		best->bottleneck = best->last.link;
+		best->bottleneck = best->last.limit;
 	}
 	if (is_better(best, total)) {
 		free(best->layout.paths);

@@ -5,7 +5,7 @@
 
 #include "admission/worst.h"
 
-/* A layout's use is the highest worst case of any link, over what is free there. */
+/* A layout's use is the highest worst case of any limit, over what is free there. */
 struct best {
 	const struct network *net;
 	struct layout layout;

@@ -64,6 +64,28 @@ static void edit_path(struct merger *merger, const struct admission_path *path, 
 	}
 }
 
+/* Swaps the edits' loads with those in force. Returns whether their pools then fit. */
+static bool swap_loads(struct merger *merger)
+{
+	const struct edit *end = merger->edits + merger->edit_count;
+	const struct network *net = merger->net;
+	bool fits = true;
+
+	for (struct edit *edit = merger->edits; edit < end; edit++) {
+		uint64_t old = merger->loads[edit->link];
+
+		for_each_pool_of(pool, net, edit->link)
+			merger->loads[pool] += edit->load - old;
+		merger->loads[edit->link] = edit->load;
+		edit->load = old;
+	}
+	for (const struct edit *edit = merger->edits; edit < end; edit++) {
+		for_each_pool_of(pool, net, edit->link)
+			fits &= merger->loads[pool] <= network_free(net, pool);
+	}
+	return fits;
+}
+
 /* Keeps the new loads if they fit and are cheap enough. */
 static bool weigh_edits(struct merger *merger)
 {
@@ -83,9 +105,11 @@ static bool weigh_edits(struct merger *merger)
 	}
 	if (growth > merger->allowance + merger->spare)
 		return false;
+	if (!swap_loads(merger)) {
+		swap_loads(merger);
+		return false;
+	}
 	merger->spare -= MAX(growth - merger->allowance, 0);
-	for (uint32_t i = 0; i < merger->edit_count; i++)
-		merger->loads[merger->edits[i].link] = merger->edits[i].load;
 	return true;
 }
 
@@ -147,7 +171,7 @@ void merge_pairs(const struct network *net, struct layout *layout, double spare)
 		.net = net,
 		.spare = spare,
 		.crossings = worst_crossings(net, layout),
-		.loads = xcalloc(net->link_count, sizeof(*merger.loads)),
+		.loads = xcalloc(net->limit_count, sizeof(*merger.loads)),
 	};
 
 	worst_loads(net, layout, merger.loads);

@@ -51,7 +51,10 @@ int network_open(struct network *net, const struct admission_request *request)
 	if (request->hose_count > WEFT_MAX_SWITCH_PORTS)
 		return -EINVAL;
 	for (size_t i = 0; i < request->link_count; i++) {
-		if (MAX(request->links[i].from, request->links[i].to) >= request->node_count)
+		const struct admission_link *link = &request->links[i];
+
+		if (MAX(link->from, link->to) >= request->node_count ||
+		    MAX(link->pools[0], link->pools[1]) >= MAX(request->pool_count, 1))
 			return -EINVAL;
 	}
 	*net = (struct network){
@@ -59,7 +62,10 @@ int network_open(struct network *net, const struct admission_request *request)
 		.link_count = request->link_count,
 		.hose_count = request->hose_count,
 		.pair_count = request->hose_count * (request->hose_count - 1),
+		.limit_count = request->link_count + request->pool_count,
 		.links = request->links,
+		.pool_free = request->pool_free,
+		.closed = request->closed,
 		.hoses = xcalloc(request->hose_count, sizeof(*net->hoses)),
 		.hose_at = xcalloc(request->node_count, sizeof(*net->hose_at)),
 	};
@@ -90,6 +96,8 @@ uint32_t network_hops_to(const struct network *net, uint32_t target, uint64_t le
 	hops[target] = 0;
 	order[count++] = target;
 	for (uint32_t i = 0; i < count && hops[order[i]] < WEFT_MAX_HOPS; i++) {
+		if (i && network_is_closed(net, order[i]))
+			continue;
 		for (uint32_t link = net->first_in[order[i]]; link != NETWORK_NONE;
 		     link = net->next_in[link]) {
 			uint32_t from = net->links[link].from;

@@ -12,7 +12,10 @@
 
 struct network {
 	uint32_t node_count, link_count, hose_count, pair_count;
+	uint32_t limit_count; /* a limit is a link, or link_count plus a pool */
 	const struct admission_link *links;
+	const uint64_t *pool_free;
+	const bool *closed;
 	struct admission_hose *hoses;
 	uint32_t *hose_at; /* for each node, or NETWORK_NONE */
 	/* Lists of links: the first of each node, the next after each link, then NETWORK_NONE. */
@@ -35,6 +38,23 @@ void network_close(struct network *net);
  */
 uint32_t network_hops_to(const struct network *net, uint32_t target, uint64_t least_free,
 			 uint8_t *hops, uint32_t *order);
+
+static inline uint64_t network_free(const struct network *net, uint32_t limit)
+{
+	return limit < net->link_count ? net->links[limit].free :
+					 net->pool_free[limit - net->link_count];
+}
+
+/* Runs `limit` over the pools of a link. */
+#define for_each_pool_of(limit, net, link)                                                 \
+	for (uint32_t side_ = 0, limit; side_ < ADMISSION_LINK_POOLS; side_++)             \
+		if (((limit) = (net)->link_count + (net)->links[link].pools[side_]) > \
+		    (net)->link_count)
+
+static inline bool network_is_closed(const struct network *net, uint32_t node)
+{
+	return net->closed && net->closed[node];
+}
 
 /* Ordered pairs of different hoses are numbered by source, then sink. */
 static inline uint32_t network_pair(const struct network *net, uint32_t source, uint32_t sink)

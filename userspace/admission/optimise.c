@@ -81,7 +81,7 @@ static int improve(struct best *best, double *margin)
 int optimise_layout(const struct network *net, struct layout *layout,
 		    struct admission_result *refusal)
 {
-	struct best best = { .net = net, .loads = xcalloc(net->link_count, sizeof(*best.loads)) };
+	struct best best = { .net = net, .loads = xcalloc(net->limit_count, sizeof(*best.loads)) };
 	double margin = EXACT_MARGIN, unsplit_total;
 	int ret = 0;
 

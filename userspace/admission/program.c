@@ -7,6 +7,7 @@
  *	for each pair:		the shares of its paths add up to 1
  *	for each link and pair:	shares on the link <= price(link, source) + price(link, sink)
  *	for each link:		sum of in * price + out * price <= use * free
+ *	for each pool:		the same, summed over its links
  *
  * In full that is far too large. A link gets its rows once a solution overloads it, and a path gets
  * its column once the dual prices say that it would help.
@@ -28,7 +29,7 @@
 /* A dearer price could only be 0 within the solver's tolerance, and would upset its arithmetic. */
 #define MAX_WEIGHT 1e6
 
-/* A link's part of the program. Row 0 and column 0 are never a link's, so 0 stands for none. */
+/* A limit's part of the program. Row 0 and column 0 are never a limit's, so 0 stands for none. */
 struct watched {
 	int row;
 	int *cover_rows; /* for each pair */
@@ -42,7 +43,7 @@ struct program {
 	struct solver *solver;
 	struct search *search;
 	struct split *splits;
-	struct watched *links;
+	struct watched *links; /* and then pools, which have only a row */
 	double *costs;
 	double unit; /* the use that the program calls 1 */
 	double use; /* of the last solution, before rounding */
@@ -63,11 +64,17 @@ static double price_cost(const struct program *program, uint32_t end)
 	return program->total ? hose_rate(program->net, end) / program->total : 0;
 }
 
+static double price_weight(const struct program *program, uint32_t limit, uint32_t end)
+{
+	return hose_rate(program->net, end) / (double)network_free(program->net, limit) /
+	       program->unit;
+}
+
 static void cover_with_price(struct program *program, uint32_t link, uint32_t end, int row)
 {
 	const struct network *net = program->net;
 	struct watched *watched = &program->links[link];
-	double weight = hose_rate(net, end) / (double)net->links[link].free / program->unit;
+	double weight = price_weight(program, link, end);
 	int *column = &watched->price_columns[end];
 
 	if (weight > MAX_WEIGHT)
@@ -75,6 +82,9 @@ static void cover_with_price(struct program *program, uint32_t link, uint32_t en
 	if (!*column) {
 		*column = solver_add_column(program->solver, price_cost(program, end));
 		solver_set(program->solver, watched->row, *column, weight);
+		for_each_pool_of(pool, net, link)
+			solver_set(program->solver, program->links[pool].row, *column,
+				   price_weight(program, pool, end));
 	}
 	solver_set(program->solver, row, *column, -1);
 }
@@ -92,15 +102,24 @@ static void cover(struct program *program, uint32_t link, uint32_t pair, int col
 	solver_set(program->solver, *row, column, 1);
 }
 
+static void add_limit(struct program *program, struct watched *watched)
+{
+	if (watched->row)
+		return;
+	watched->row = solver_add_row(program->solver, -SOLVER_NO_BOUND, 0);
+	solver_set(program->solver, watched->row, USE_COLUMN, -1);
+}
+
 static void watch_link(struct program *program, uint32_t link)
 {
 	const struct network *net = program->net;
 	struct watched *watched = &program->links[link];
 
-	watched->row = solver_add_row(program->solver, -SOLVER_NO_BOUND, 0);
+	add_limit(program, watched);
+	for_each_pool_of(pool, net, link)
+		add_limit(program, &program->links[pool]);
 	watched->cover_rows = xcalloc(net->pair_count, sizeof(int));
 	watched->price_columns = xcalloc(2 * net->hose_count, sizeof(int));
-	solver_set(program->solver, watched->row, USE_COLUMN, -1);
 	for (uint32_t pair = 0; pair < net->pair_count; pair++) {
 		const struct split *split = &program->splits[pair];
 
@@ -125,11 +144,21 @@ static void add_branch(struct program *program, uint32_t pair, struct branch *br
 }
 
 /* In the last layout offered. */
+static double limit_use(const struct program *program, uint32_t limit)
+{
+	uint64_t load = program->best->loads[limit];
+
+	return load ? (double)load / (double)network_free(program->net, limit) : 0;
+}
+
+/* The highest of the limits that the link's load counts against. */
 static double link_use(const struct program *program, uint32_t link)
 {
-	uint64_t load = program->best->loads[link];
+	double use = limit_use(program, link);
 
-	return load ? (double)load / (double)program->net->links[link].free : 0;
+	for_each_pool_of(pool, program->net, link)
+		use = use ? MAX(use, limit_use(program, pool)) : 0;
+	return use;
 }
 
 static bool watch_links_above(struct program *program, double use)
@@ -160,7 +189,7 @@ struct program *program_new(struct best *best)
 		.solver = solver,
 		.search = search_new(net),
 		.splits = split_layout(net, &best->layout),
-		.links = xcalloc(net->link_count, sizeof(*program->links)),
+		.links = xcalloc(net->limit_count, sizeof(*program->links)),
 		.costs = xcalloc(net->link_count, sizeof(*program->costs)),
 		.unit = best->peak.use,
 	};
@@ -278,11 +307,11 @@ static void repair(struct program *program, double most_use)
 			program->barred = dropped = true;
 		}
 	}
-	for (uint32_t link = 0; !dropped && link < net->link_count; link++) {
-		struct watched *watched = &program->links[link];
-		double excess = link_use(program, link) - program->use;
+	for (uint32_t limit = 0; !dropped && limit < net->limit_count; limit++) {
+		struct watched *watched = &program->links[limit];
+		double excess = limit_use(program, limit) - program->use;
 
-		if (!watched->row || link_use(program, link) <= most_use)
+		if (!watched->row || limit_use(program, limit) <= most_use)
 			continue;
 		watched->held_back += 2 * excess;
 		solver_limit_row(program->solver, watched->row,
@@ -290,19 +319,19 @@ static void repair(struct program *program, double most_use)
 	}
 }
 
-/* A link can be full by chance. One with a price holds the use up. */
-static uint32_t dearest_link(const struct program *program)
+/* A limit can be reached by chance. One with a price holds the use up. */
+static uint32_t dearest_limit(const struct program *program)
 {
 	const double *prices = solver_prices(program->solver);
 	uint32_t dearest = program->best->bottleneck;
 	double highest = 0;
 
-	for (uint32_t link = 0; link < program->net->link_count; link++) {
-		int row = program->links[link].row;
+	for (uint32_t limit = 0; limit < program->net->limit_count; limit++) {
+		int row = program->links[limit].row;
 
 		if (row && -prices[row] > highest) {
 			highest = -prices[row];
-			dearest = link;
+			dearest = limit;
 		}
 	}
 	return dearest;
@@ -325,7 +354,7 @@ bool program_lower_use(struct program *program, double work)
 			continue;
 		if (!repairs) {
 			program->optimum = program->use;
-			bottleneck = dearest_link(program);
+			bottleneck = dearest_limit(program);
 		}
 		if (best->least_use <= program->use * (1 + ROUNDING) || repairs++ == MAX_REPAIRS)
 			break;

@@ -44,9 +44,10 @@ static void tree_free(struct tree *tree)
 	free(tree->cost);
 }
 
-static bool leads_nearer(const struct tree *tree, const struct admission_link *link)
+static bool leads_nearer(const struct network *net, const struct tree *tree, const struct admission_link *link)
 {
-	return tree->hops[link->to] + 1 == tree->hops[link->from];
+	return tree->hops[link->to] + 1 == tree->hops[link->from] &&
+	       (!tree->hops[link->to] || !network_is_closed(net, link->to));
 }
 
 /* Here the cost of a path is the inverse of the least that is free along it. */
@@ -64,7 +65,7 @@ static void grow_widest(const struct network *net, struct tree *tree, uint32_t s
 			const struct admission_link *link = &net->links[index];
 			double cost;
 
-			if (link->free < least_free || !leads_nearer(tree, link))
+			if (link->free < least_free || !leads_nearer(net, tree, link))
 				continue;
 			cost = MAX(tree->cost[link->to], 1 / ((double)link->free + 1));
 			if (cost < tree->cost[node]) {
@@ -185,7 +186,7 @@ static double descend(const struct network *net, struct tree *tree, const struct
 		const struct admission_link *link = &net->links[index];
 		double cost;
 
-		if (!link->free || !leads_nearer(tree, link))
+		if (!link->free || !leads_nearer(net, tree, link))
 			continue;
 		cost = link_cost(net, &users[index], link->free, source, sink) +
 		       descend(net, tree, users, link->to, source, sink);
@@ -243,6 +244,19 @@ static bool blame_overloaded(const struct network *net, struct users *users,
 	return any;
 }
 
+static bool blame_pools(const struct network *net, struct users *users, const struct layout *layout)
+{
+	uint64_t *loads = xcalloc(net->limit_count, sizeof(*loads));
+	bool fits = worst_loads(net, layout, loads).fits;
+
+	for (uint32_t link = 0; link < net->link_count; link++) {
+		for_each_pool_of(pool, net, link)
+			users[link].blame += loads[pool] > network_free(net, pool);
+	}
+	free(loads);
+	return !fits;
+}
+
 static bool negotiate(const struct network *net, struct users *users, struct layout *layout)
 {
 	struct tree tree = tree_new(net);
@@ -257,6 +271,8 @@ static bool negotiate(const struct network *net, struct users *users, struct lay
 			work += reroute_to(net, &tree, users, layout,
 					   (round + i) % net->hose_count);
 		overloaded = blame_overloaded(net, users, layout);
+		if (net->limit_count > net->link_count + 1)
+			overloaded |= blame_pools(net, users, layout);
 		work += (double)net->pair_count * WEFT_MAX_HOPS;
 	}
 	if (overloaded)

@@ -43,8 +43,9 @@ struct smooth {
 	struct usage *usages;
 	size_t *first, room; /* the usages of pair p are from first[p] up to first[p + 1] */
 	double *sums; /* a table like a side's */
-	/* For each link. */
-	double *steepness, *prices, *loads, *scratch, *memory;
+	double *steepness; /* for each link */
+	/* For each limit. */
+	double *prices, *loads, *scratch, *memory;
 };
 
 static void side_init(struct side *side, const struct network *net, bool sinks)
@@ -75,10 +76,10 @@ struct smooth *smooth_new(const struct network *net, double use)
 	smooth->first = xcalloc(net->pair_count + 1, sizeof(*smooth->first));
 	smooth->sums = xcalloc(net->hose_count, net->link_count * sizeof(double));
 	smooth->steepness = xcalloc(net->link_count, sizeof(double));
-	smooth->prices = xcalloc(net->link_count, sizeof(double));
-	smooth->loads = xcalloc(net->link_count, sizeof(double));
-	smooth->scratch = xcalloc(net->link_count, sizeof(double));
-	smooth->memory = xcalloc(net->link_count, sizeof(double));
+	smooth->prices = xcalloc(net->limit_count, sizeof(double));
+	smooth->loads = xcalloc(net->limit_count, sizeof(double));
+	smooth->scratch = xcalloc(net->limit_count, sizeof(double));
+	smooth->memory = xcalloc(net->limit_count, sizeof(double));
 	return smooth;
 }
 
@@ -243,7 +244,7 @@ static void add_loads(struct smooth *smooth)
 	const struct network *net = smooth->net;
 	size_t links = net->link_count;
 
-	memset(smooth->loads, 0, links * sizeof(double));
+	memset(smooth->loads, 0, net->limit_count * sizeof(double));
 	for (uint32_t pair = 0; pair < net->pair_count; pair++) {
 		const double *sends = smooth->sources.scaled + network_source(net, pair) * links;
 		const double *takes = smooth->sinks.scaled + network_sink(net, pair) * links;
@@ -265,23 +266,30 @@ static void set_prices(struct smooth *smooth)
 	smooth->use = 0;
 	for (uint32_t link = 0; link < net->link_count; link++) {
 		smooth->loads[link] /= smooth->total;
-		uses[link] = smooth->loads[link] / MAX((double)net->links[link].free, 1);
-		smooth->use = MAX(smooth->use, uses[link]);
 		load += smooth->loads[link];
+		for_each_pool_of(pool, net, link)
+			smooth->loads[pool] += smooth->loads[link];
 	}
-	for (uint32_t link = 0; link < net->link_count; link++) {
-		uses[link] = PRICE_STEEPNESS * (uses[link] / smooth->use - 1) / smooth->blur +
-			     smooth->memory[link];
-		top = MAX(top, uses[link]);
+	for (uint32_t limit = 0; limit < net->limit_count; limit++) {
+		uses[limit] = smooth->loads[limit] / MAX((double)network_free(net, limit), 1);
+		smooth->use = MAX(smooth->use, uses[limit]);
 	}
-	for (uint32_t link = 0; link < net->link_count; link++) {
-		smooth->memory[link] +=
-			MEMORY_RATE * (MAX(uses[link] - top, MEMORY_FLOOR) - smooth->memory[link]);
-		smooth->prices[link] = exp(uses[link] - top);
-		sum += smooth->prices[link];
+	for (uint32_t limit = 0; limit < net->limit_count; limit++) {
+		uses[limit] = PRICE_STEEPNESS * (uses[limit] / smooth->use - 1) / smooth->blur +
+			     smooth->memory[limit];
+		top = MAX(top, uses[limit]);
 	}
+	for (uint32_t limit = 0; limit < net->limit_count; limit++) {
+		smooth->memory[limit] +=
+			MEMORY_RATE * (MAX(uses[limit] - top, MEMORY_FLOOR) - smooth->memory[limit]);
+		smooth->prices[limit] = exp(uses[limit] - top);
+		sum += smooth->prices[limit];
+	}
+	for (uint32_t limit = 0; limit < net->limit_count; limit++)
+		smooth->prices[limit] /= sum * smooth->use * MAX((double)network_free(net, limit), 1);
 	for (uint32_t link = 0; link < net->link_count; link++) {
-		smooth->prices[link] /= sum * smooth->use * MAX((double)net->links[link].free, 1);
+		for_each_pool_of(pool, net, link)
+			smooth->prices[link] += smooth->prices[pool];
 		smooth->prices[link] += TOTAL_WEIGHT * smooth->blur / load;
 		smooth->prices[link] /= smooth->total;
 	}
@@ -320,9 +328,9 @@ uint32_t smooth_dearest(const struct smooth *smooth)
 {
 	uint32_t dearest = 0;
 
-	for (uint32_t link = 1; link < smooth->net->link_count; link++) {
-		if (smooth->memory[link] > smooth->memory[dearest])
-			dearest = link;
+	for (uint32_t limit = 1; limit < smooth->net->limit_count; limit++) {
+		if (smooth->memory[limit] > smooth->memory[dearest])
+			dearest = limit;
 	}
 	return dearest;
 }

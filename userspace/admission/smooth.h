@@ -23,7 +23,7 @@ void smooth_costs(const struct smooth *smooth, uint32_t pair, bool all, double *
 /* For each link, how fast the logarithm of that cost rises with the share. */
 const double *smooth_steepness(const struct smooth *smooth);
 
-/* The link that does most to hold the use up. */
+/* The limit that does most to hold the use up. */
 uint32_t smooth_dearest(const struct smooth *smooth);
 
 #endif

@@ -269,26 +269,40 @@ void worst_crossings_free(struct crossings *crossings)
 	free(crossings->first);
 }
 
-struct peak worst_loads(const struct network *net, const struct layout *layout, uint64_t *loads)
+void worst_links(const struct network *net, const struct layout *layout, uint64_t *loads)
 {
 	struct crossings crossings = worst_crossings(net, layout);
-	struct peak peak = { .fits = true };
 
 	for (uint32_t link = 0; link < net->link_count; link++) {
 		size_t first = crossings.first[link];
-		double use;
 
 		loads[link] =
 			worst_case(net, crossings.all + first, crossings.first[link + 1] - first);
-		if (!loads[link])
-			continue;
-		peak.fits &= loads[link] <= net->links[link].free;
-		use = (double)loads[link] / (double)net->links[link].free;
-		if (use > peak.use) {
-			peak.use = use;
-			peak.link = link;
-		}
 	}
 	worst_crossings_free(&crossings);
+}
+
+struct peak worst_loads(const struct network *net, const struct layout *layout, uint64_t *loads)
+{
+	struct peak peak = { .fits = true };
+
+	memset(loads, 0, net->limit_count * sizeof(*loads));
+	worst_links(net, layout, loads);
+	for (uint32_t link = 0; link < net->link_count; link++) {
+		for_each_pool_of(pool, net, link)
+			loads[pool] += loads[link];
+	}
+	for (uint32_t limit = 0; limit < net->limit_count; limit++) {
+		double use;
+
+		if (!loads[limit])
+			continue;
+		peak.fits &= loads[limit] <= network_free(net, limit);
+		use = (double)loads[limit] / (double)network_free(net, limit);
+		if (use > peak.use) {
+			peak.use = use;
+			peak.limit = limit;
+		}
+	}
 	return peak;
 }

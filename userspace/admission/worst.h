@@ -18,8 +18,8 @@ struct crossings {
 };
 
 struct peak {
-	double use; /* of what is free: the highest on any link */
-	uint32_t link;
+	double use; /* of what is free: the highest of any limit */
+	uint32_t limit;
 	bool fits; /* exact, as `use` is not */
 };
 
@@ -30,6 +30,8 @@ void worst_crossings_free(struct crossings *crossings);
 uint64_t worst_case(const struct network *net, const struct crossing *crossings, size_t count);
 
 /* Fills in the worst case of every link. */
+void worst_links(const struct network *net, const struct layout *layout, uint64_t *loads);
+/* The same for every limit. Each link has its own meter, so a pool's is the sum of its links'. */
 struct peak worst_loads(const struct network *net, const struct layout *layout, uint64_t *loads);
 
 #endif
