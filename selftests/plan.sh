@@ -63,7 +63,7 @@ one_path_is_kept_where_it_fits() {
 			blue admitted
 			    blue path e1 -> c1 -> e2 share 100%
 			    blue path e2 -> c1 -> e1 share 100%
-			    e1 -> c1 dev c1 state up hook tc rate 100mbit capacity 91mbit reserved 50mbit total_reserved 50mbit
+			    e1 -> c1 dev c1 state up hook tc rate 100mbit capacity 90.8mbit reserved 50mbit total_reserved 50mbit
 		EOF
 	)" "$(switch_between blue 50mbit | plan lab | head -n 4)"
 }

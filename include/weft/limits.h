@@ -11,6 +11,7 @@
 #define WEFT_MAX_VNI 0xffffff /* from 1 */
 #define WEFT_MAX_PATHS 16 /* from one node to another, in one switch */
 #define WEFT_MAX_HOPS 32 /* links in a path */
+#define WEFT_MAX_STANDBY_PATHS 32768 /* of a protected switch, over all failures */
 
 /* A node has two meters for each port, and on each link one, and one for each switch. */
 #define WEFT_MAX_NODE_METERS 65000

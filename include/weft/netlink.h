@@ -102,6 +102,8 @@ enum weft_attr {
 	WEFT_A_PROTECTED, /* u32, 0 or 1: as things stand, it would */
 	WEFT_A_DRAIN, /* u32, 0 or 1: a node is to carry no transit traffic */
 	WEFT_A_OWNER, /* string: the node that owns a switch */
+	WEFT_A_LENT, /* u64: of what is not reserved on a link, the part that degraded switches use
+		      */
 	__WEFT_A_COUNT
 };
 

@@ -144,8 +144,8 @@ static void a_growing_switch_moves_only_itself(void **state)
 
 static void a_batch_is_judged_by_where_a_switch_ends_up(void **state)
 {
-	start(FIXTURE_ONE_LINK, SWITCH("a", "1gbit") "port set a/2 rate 91mbit");
-	assert_int_equal(fixture_reserved(fabric, "e1", "e2"), 91 * MBIT);
+	start(FIXTURE_ONE_LINK, SWITCH("a", "1gbit") "port set a/2 rate 90.8mbit");
+	assert_int_equal(fixture_reserved(fabric, "e1", "e2"), 90800000);
 }
 
 static void a_line_can_use_what_an_earlier_one_gave_up(void **state)
@@ -185,14 +185,14 @@ static void capacity_and_mtu_follow_the_smaller_end(void **state)
 {
 	const struct link *link;
 
-	start(FIXTURE_ONE_LINK, SWITCH("a", "91mbit"));
+	start(FIXTURE_ONE_LINK, SWITCH("a", "90.8mbit"));
 	link = fixture_link(fabric, "e1", "e2");
-	assert_int_equal(link_capacity(fabric, link), 91 * MBIT);
-	assert_in_range(link_wire_rate(fabric, link, 91 * MBIT), 99 * MBIT, 100 * MBIT - 1);
+	assert_int_equal(link_capacity(fabric, link), 90800000);
+	assert_in_range(link_wire_rate(fabric, link, 90800000), 99 * MBIT, 100 * MBIT - 1);
 	for (uint32_t mtu = WEFT_MIN_LINK_MTU; mtu <= WEFT_FULL_LINK_MTU; mtu++) {
 		edit_link("e2", "e1")->mtu = mtu;
-		assert_in_range(link_capacity(fabric, link), 90 * MBIT, 91 * MBIT);
-		assert_int_equal(vswitch_mtu(fabric, sw("a")), mtu - 82);
+		assert_in_range(link_capacity(fabric, link), 90 * MBIT, 90800000);
+		assert_int_equal(vswitch_mtu(fabric, sw("a")), mtu - 86);
 	}
 	edit_link("e2", "e1")->mtu = WEFT_MIN_LINK_MTU - 1;
 	assert_false(link_is_up(fabric, link));
@@ -250,7 +250,9 @@ static void meters_have_a_limit(void **state)
 	start(FIXTURE_ONE_LINK, "");
 	/* Five meters each on e1: two ports and a reservation. */
 	change_many(SWITCH("s@-", "1kbit") "port add s@-/3 node e1 dev x@ rate 1kbit\n",
-		    WEFT_MAX_NODE_METERS / 5);
+		    WEFT_MAX_NODE_METERS / 5 - 1);
+	/* The link has one too, which leaves four. */
+	change_many("port add s@-/5 node e1 dev z@ rate 1kbit\n", 2);
 	fixture_refuse(&fabric, "port add s1-/4 node e1 dev y rate 1kbit", WEFT_FAILED,
 		       "node e1 would pass its limit of 65000 meters");
 	fixture_change(&fabric, "port add s1-/4 node e2 dev y rate 1kbit");

@@ -79,27 +79,61 @@ uint64_t fixture_reserved(const struct fabric *fabric, const char *node, const c
 	return reserved;
 }
 
+void fixture_carrier(struct fabric *fabric, const char *node, const char *dev, bool carrier)
+{
+	struct fabric *before = fabric_copy(fabric);
+
+	fabric_edit_link(fabric, fixture_link(fabric, node, dev)->id)->carrier = carrier;
+	fabric_heal(before, fabric);
+	fabric_free(before);
+}
+
+void fixture_share_dev(struct fabric *fabric, const char *node)
+{
+	uint32_t id = fabric_find_node(fabric, node)->id;
+
+	for_each_link_of(i, fabric, id) {
+		struct link *link = fabric_edit_link(fabric, fabric->links[i]->id);
+
+		strcpy(link->dev, "eth0");
+		link->remote = ip_from_bytes((uint8_t[]){ 10, 0, 0, LINK_LABEL(link->id) }, 4);
+	}
+}
+
+static void describe_paths(FILE *out, const char *kind, const struct path *paths, size_t count)
+{
+	for (size_t i = 0; i < count; i++) {
+		fprintf(out, "%s %u %u %u", kind, paths[i].from, paths[i].to, paths[i].share);
+		for (uint32_t hop = 0; hop < paths[i].hops; hop++)
+			fprintf(out, " %x", paths[i].links[hop]);
+		if (paths[i].failed)
+			fprintf(out, " for %x", paths[i].failed);
+		fputc('\n', out);
+	}
+}
+
 static void describe_switch(FILE *out, const struct vswitch *sw)
 {
-	fprintf(out, "switch %s %u %s %u %u\n", sw->name, sw->vni, sw->tenant, sw->mode,
-		sw->ageing);
+	fprintf(out, "switch %s %u %s %u %u%s%s%s\n", sw->name, sw->vni, sw->tenant, sw->mode,
+		sw->ageing, sw->protect ? " protect" : "", sw->degraded ? " degraded" : "",
+		sw->displaced ? " displaced" : "");
 	for (size_t i = 0; i < sw->port_count; i++) {
 		const struct port *port = &sw->ports[i];
 
 		fprintf(out, "port %u %u %s %" PRIu64 " %" PRIu64 " %u\n", port->number, port->node,
 			port->dev, port->in, port->out, port->hook);
 	}
-	for (size_t i = 0; i < sw->path_count; i++) {
-		const struct path *path = &sw->paths[i];
+	describe_paths(out, "path", sw->paths, sw->path_count);
+	describe_paths(out, "standby", sw->standbys, sw->standby_count);
+	describe_paths(out, "claimed", sw->claimed, sw->claimed_count);
+	for (size_t i = 0; i < sw->reservation_count; i++) {
+		const struct reservation *held = &sw->reservations[i];
 
-		fprintf(out, "path %u %u %u", path->from, path->to, path->share);
-		for (uint32_t hop = 0; hop < path->hops; hop++)
-			fprintf(out, " %x", path->links[hop]);
+		fprintf(out, "reserved %x %" PRIu64, held->link, held->rate);
+		if (held->extra)
+			fprintf(out, " extra %" PRIu64, held->extra);
 		fputc('\n', out);
 	}
-	for (size_t i = 0; i < sw->reservation_count; i++)
-		fprintf(out, "reserved %x %" PRIu64 "\n", sw->reservations[i].link,
-			sw->reservations[i].rate);
 }
 
 char *fixture_describe(const struct fabric *fabric)
@@ -113,8 +147,8 @@ char *fixture_describe(const struct fabric *fabric)
 		const struct node *node = fabric->nodes[id];
 
 		if (node)
-			fprintf(out, "node %u %s %s %u %u\n", node->id, node->name, node->control,
-				node->rules, node->resequencer);
+			fprintf(out, "node %u %s %s %u %u%s\n", node->id, node->name, node->control,
+				node->rules, node->resequencer, node->drain ? " drain" : "");
 	}
 	for (size_t i = 0; i < fabric->link_count; i++) {
 		const struct link *link = fabric->links[i];

@@ -6,13 +6,13 @@
 #include "base/error.h"
 #include "fabric/fabric.h"
 
-/* Capacities of 91mbit through c1 and 22.75mbit through c2. Ids run from 1 in this order. */
+/* Capacities of 90.8mbit through c1 and 22.7mbit through c2. Ids run from 1 in this order. */
 #define FIXTURE_TWO_PATHS                                    \
 	"node e1\nnode e2\nnode c1\nnode c2\n"               \
 	"link e1 c1 rate 100mbit\nlink c1 e2 rate 100mbit\n" \
 	"link e1 c2 rate 25mbit\nlink c2 e2 rate 25mbit\n"
 
-/* A capacity of 91mbit. */
+/* A capacity of 90.8mbit. */
 #define FIXTURE_ONE_LINK "node e1\nnode e2\nlink e1 e2 rate 100mbit\n"
 
 /* A batch that adds a switch with a port on e1 and one on e2. */
@@ -31,6 +31,10 @@ void fixture_refuse(struct fabric **fabric, const char *batch, enum weft_status 
 		    const char *cause);
 
 const struct link *fixture_link(const struct fabric *fabric, const char *node, const char *dev);
+/* Gives that end of a link carrier or takes it away, and heals the fabric. */
+void fixture_carrier(struct fabric *fabric, const char *node, const char *dev, bool carrier);
+/* Makes all of a node's links routed ones on its interface eth0. */
+void fixture_share_dev(struct fabric *fabric, const char *node);
 /* By all switches. */
 uint64_t fixture_reserved(const struct fabric *fabric, const char *node, const char *dev);
 

@@ -27,19 +27,19 @@ static void the_bottleneck_is_the_narrow_link(void **state)
 static void a_new_switch_is_told_one_rate_for_all(void **state)
 {
 	assert_refusal(FIXTURE_ONE_LINK, "", SWITCH("a", "100mbit"),
-		       "it would fit with rate 91mbit on every port");
+		       "it would fit with rate 90.8mbit on every port");
 	assert_refusal(FIXTURE_ONE_LINK, SWITCH("b", "60mbit"), SWITCH("a", "100gbit"),
-		       "it would fit with rate 31mbit on every port");
+		       "it would fit with rate 30.8mbit on every port");
 	assert_refusal(FIXTURE_TWO_PATHS, "", SWITCH("a", "120mbit"),
-		       "rate 113.7mbit on every port");
+		       "rate 113.5mbit on every port");
 }
 
 static void unequal_ports_are_each_told_theirs(void **state)
 {
 	assert_refusal(FIXTURE_ONE_LINK, "",
-		       "switch add a\nport add a/1 node e1 dev x in 182mbit out 10mbit\n"
+		       "switch add a\nport add a/1 node e1 dev x in 181.6mbit out 10mbit\n"
 		       "port add a/2 node e2 dev x rate 400mbit\n",
-		       "every rate at 50 %: port 1 in 91mbit out 5mbit, port 2 rate 200mbit");
+		       "every rate at 50 %: port 1 in 90.8mbit out 5mbit, port 2 rate 200mbit");
 }
 
 static void one_port_is_told_what_is_left_for_it(void **state)
@@ -47,11 +47,11 @@ static void one_port_is_told_what_is_left_for_it(void **state)
 	const char *before = SWITCH("a", "50mbit") "port set a/1 rate 1gbit";
 
 	assert_refusal(FIXTURE_ONE_LINK, before, "port add a/3 node e2 dev x rate 500mbit",
-		       "a/3 would fit with rate 41mbit");
+		       "a/3 would fit with rate 40.8mbit");
 	assert_refusal(FIXTURE_ONE_LINK, before, "port add a/3 node e2 dev x in 1mbit out 500mbit",
-		       "a/3 would fit with in 1mbit out 41mbit");
+		       "a/3 would fit with in 1mbit out 40.8mbit");
 	assert_refusal(FIXTURE_ONE_LINK, before, "port set a/2 in 500mbit",
-		       "a/2 would fit with in 91mbit");
+		       "a/2 would fit with in 90.8mbit");
 }
 
 /* Every other port stays as it is, however far beyond all reason the request. */
@@ -63,14 +63,14 @@ static void one_port_of_many_is_told_too(void **state)
 		sprintf(strchr(lab, '\0'), "node e%u\nlink e%u hub rate 100mbit\n", i, i);
 		sprintf(strchr(before, '\0'), "port add a/%u node e%u dev x rate 12mbit\n", i, i);
 	}
-	assert_refusal(lab, before, "port set a/1 rate 1tbit", "a/1 would fit with rate 91mbit");
+	assert_refusal(lab, before, "port set a/1 rate 1tbit", "a/1 would fit with rate 90.8mbit");
 	assert_refusal(lab, before, "port add a/11 node e1 dev y rate 1tbit",
-		       "a/11 would fit with rate 79mbit");
+		       "a/11 would fit with rate 78.8mbit");
 }
 
 static void a_full_link_has_no_rate_to_offer(void **state)
 {
-	assert_refusal(FIXTURE_ONE_LINK, SWITCH("b", "91mbit"), SWITCH("a", "1kbit"),
+	assert_refusal(FIXTURE_ONE_LINK, SWITCH("b", "90.8mbit"), SWITCH("a", "1kbit"),
 		       "it is full, and no rate would fit");
 }
 

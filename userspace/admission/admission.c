@@ -87,6 +87,9 @@ int admission_weigh(const struct admission_request *request, uint64_t *loads)
 void admission_result_free(struct admission_result *result)
 {
 	free(result->paths);
+	free(result->standbys);
+	result->standbys = NULL;
+	result->standby_count = 0;
 	free(result->reserved);
 	result->paths = NULL;
 	result->path_count = 0;

@@ -35,6 +35,12 @@ struct admission_path {
 	uint32_t links[WEFT_MAX_HOPS];
 };
 
+/* A path that its pair takes in place of its own while a link is down. */
+struct admission_standby {
+	uint32_t failed; /* the direction with the lower index */
+	struct admission_path path;
+};
+
 struct admission_request {
 	uint32_t node_count;
 	const struct admission_link *links;
@@ -42,7 +48,8 @@ struct admission_request {
 	/* What may be reserved on all the links of each pool together. The first is not used. */
 	const uint64_t *pool_free;
 	size_t pool_count;
-	const bool *closed; /* NULL, or for each node: paths may start and end there, but not pass */
+	const bool
+		*closed; /* NULL, or for each node: paths may start and end there, but not pass */
 	const struct admission_hose *hoses;
 	size_t hose_count;
 	/*
@@ -60,6 +67,14 @@ struct admission_result {
 	struct admission_path *paths;
 	size_t path_count;
 	uint64_t *reserved; /* for each link: the worst case, rounded up and at most its free */
+
+	/* When admitted with protection: by `failed`, and then as above. */
+	struct admission_standby *standbys;
+	size_t standby_count;
+
+	/* When refused for protection: what follows holds while this link is down. */
+	bool after_failure;
+	uint32_t failed;
 
 	/* When refused for bandwidth. */
 	double scale; /* the request is admitted with all its rates multiplied by this */

@@ -16,7 +16,7 @@ static bool is_sound(const struct network *net, const struct admission_path *pat
 	for (uint32_t hop = 0; hop < path->hops; hop++) {
 		if (path->links[hop] >= net->link_count ||
 		    net->links[path->links[hop]].from != node ||
- (hop && network_is_closed(net, node)))
+		    (hop && network_is_closed(net, node)))
 			return false;
 		node = net->links[path->links[hop]].to;
 		for (uint32_t before = 0; before <= hop; before++) {

@@ -46,8 +46,8 @@ static inline uint64_t network_free(const struct network *net, uint32_t limit)
 }
 
 /* Runs `limit` over the pools of a link. */
-#define for_each_pool_of(limit, net, link)                                                 \
-	for (uint32_t side_ = 0, limit; side_ < ADMISSION_LINK_POOLS; side_++)             \
+#define for_each_pool_of(limit, net, link)                                            \
+	for (uint32_t side_ = 0, limit; side_ < ADMISSION_LINK_POOLS; side_++)        \
 		if (((limit) = (net)->link_count + (net)->links[link].pools[side_]) > \
 		    (net)->link_count)
 

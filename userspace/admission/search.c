@@ -120,7 +120,7 @@ static struct queued explore(struct search *search, uint32_t from, uint32_t to, 
 		if (label.node == to)
 			return top;
 		if (label.hops >= search->settled_hops[label.node] ||
- (label.hops && network_is_closed(net, label.node)))
+		    (label.hops && network_is_closed(net, label.node)))
 			continue;
 		search->work += NODE_WORK;
 		search->settled_hops[label.node] = hops_left ? label.hops : 0;

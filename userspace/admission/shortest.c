@@ -44,7 +44,8 @@ static void tree_free(struct tree *tree)
 	free(tree->cost);
 }
 
-static bool leads_nearer(const struct network *net, const struct tree *tree, const struct admission_link *link)
+static bool leads_nearer(const struct network *net, const struct tree *tree,
+			 const struct admission_link *link)
 {
 	return tree->hops[link->to] + 1 == tree->hops[link->from] &&
 	       (!tree->hops[link->to] || !network_is_closed(net, link->to));

@@ -276,17 +276,18 @@ static void set_prices(struct smooth *smooth)
 	}
 	for (uint32_t limit = 0; limit < net->limit_count; limit++) {
 		uses[limit] = PRICE_STEEPNESS * (uses[limit] / smooth->use - 1) / smooth->blur +
-			     smooth->memory[limit];
+			      smooth->memory[limit];
 		top = MAX(top, uses[limit]);
 	}
 	for (uint32_t limit = 0; limit < net->limit_count; limit++) {
-		smooth->memory[limit] +=
-			MEMORY_RATE * (MAX(uses[limit] - top, MEMORY_FLOOR) - smooth->memory[limit]);
+		smooth->memory[limit] += MEMORY_RATE * (MAX(uses[limit] - top, MEMORY_FLOOR) -
+							smooth->memory[limit]);
 		smooth->prices[limit] = exp(uses[limit] - top);
 		sum += smooth->prices[limit];
 	}
 	for (uint32_t limit = 0; limit < net->limit_count; limit++)
-		smooth->prices[limit] /= sum * smooth->use * MAX((double)network_free(net, limit), 1);
+		smooth->prices[limit] /=
+			sum * smooth->use * MAX((double)network_free(net, limit), 1);
 	for (uint32_t link = 0; link < net->link_count; link++) {
 		for_each_pool_of(pool, net, link)
 			smooth->prices[link] += smooth->prices[pool];

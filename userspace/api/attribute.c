@@ -107,6 +107,7 @@ const struct attribute attributes[__WEFT_A_COUNT] = {
 	[WEFT_A_PROTECTED] = { "protected", TOGGLE },
 	[WEFT_A_DRAIN] = { "drain", TOGGLE, FIELD(drain) },
 	[WEFT_A_OWNER] = { "owner", .kind = KIND_TEXT },
+	[WEFT_A_LENT] = { "lent", .kind = KIND_RATE },
 };
 
 static bool is_well_formed(const struct nlattr *attr, enum attribute_kind kind);

@@ -6,14 +6,18 @@
 #include <utlist.h>
 
 #include "base/util.h"
+#include "fabric/claim.h"
+#include "fabric/derive.h"
+#include "fabric/drain.h"
 #include "fabric/handlers.h"
 #include "fabric/refusal.h"
 #include "fabric/routing.h"
 
-/* A switch whose ports the transaction changes. */
+/* A switch whose ports or protection the transaction changes. */
 struct pending {
 	const struct command *last; /* after which it is admitted */
-	struct routing_hoses admitted; /* what its routing was made for; unset outside its lines */
+	struct hoses admitted; /* what its routing was made for; unset outside its lines */
+	bool was_protected; /* likewise */
 	struct asked_port asked;
 	bool several_asked;
 	bool may_owe; /* is in the list below */
@@ -45,10 +49,11 @@ void change_end(struct change *change)
 	free(change);
 }
 
-static bool changes_port(const struct command *command)
+static bool needs_admission(const struct command *command)
 {
 	return command->cmd == WEFT_CMD_PORT_ADD || command->cmd == WEFT_CMD_PORT_SET ||
-	       command->cmd == WEFT_CMD_PORT_DEL;
+	       command->cmd == WEFT_CMD_PORT_DEL ||
+	       (command->cmd == WEFT_CMD_SWITCH_SET && command_has(command, WEFT_A_PROTECT));
 }
 
 static struct pending *find_pending(const struct change *change, const char *name)
@@ -65,7 +70,7 @@ static void list_pending(struct change *change, const struct command *commands, 
 		const struct command *command = &commands[i];
 		struct pending *pending;
 
-		if (!changes_port(command))
+		if (!needs_admission(command))
 			continue;
 		pending = find_pending(change, command->sw);
 		if (!pending) {
@@ -94,7 +99,7 @@ static void free_pending(struct change *change)
 static void reset_pending(struct pending *pending)
 {
 	free(pending->admitted.of);
-	pending->admitted = (struct routing_hoses){};
+	pending->admitted = (struct hoses){};
 	pending->asked = (struct asked_port){};
 	pending->several_asked = false;
 }
@@ -103,7 +108,7 @@ static void note_asked(struct pending *pending, const struct command *command)
 {
 	struct asked_port *asked = &pending->asked;
 
-	if (command->cmd == WEFT_CMD_PORT_DEL)
+	if (command->cmd != WEFT_CMD_PORT_ADD && command->cmd != WEFT_CMD_PORT_SET)
 		return;
 	pending->several_asked |= asked->number && asked->number != command->port;
 	asked->number = pending->several_asked ? 0 : command->port;
@@ -123,17 +128,19 @@ static void note_owing(struct change *change, struct pending *pending)
 static bool shrink(struct change *change, struct pending *pending)
 {
 	struct vswitch *sw = fabric_edit_switch(change->draft, pending->last->sw);
-	struct routing_hoses hoses = routing_hoses(sw->ports, sw->port_count);
+	struct hoses hoses = hoses_of(sw->ports, sw->port_count);
 
-	if (hoses.count > 1 && !routing_hoses_within(&hoses, &pending->admitted)) {
+	if (hoses.count > 1 && (!hoses_within(&hoses, &pending->admitted) ||
+				(sw->protect && !pending->was_protected))) {
 		free(hoses.of);
 		return false;
 	}
 	ledger_post_routing(change->ledger, sw, LEDGER_RELEASE);
-	routing_shrink(sw, &hoses);
+	claim_shrink(change->draft, sw);
 	ledger_post_routing(change->ledger, sw, LEDGER_TAKE);
 	free(pending->admitted.of);
 	pending->admitted = hoses;
+	pending->was_protected = sw->protect;
 	return true;
 }
 
@@ -173,15 +180,6 @@ static int reroute(struct change *change, const struct pending *pending, struct 
 	return ret;
 }
 
-static bool is_split(const struct vswitch *sw)
-{
-	for (size_t i = 0; i < sw->path_count; i++) {
-		if (sw->paths[i].share < WEFT_SHARE_WHOLE)
-			return true;
-	}
-	return false;
-}
-
 static int admit(struct change *change, struct pending *pending, struct error *err)
 {
 	const struct fabric *draft = change->draft;
@@ -189,7 +187,7 @@ static int admit(struct change *change, struct pending *pending, struct error *e
 
 	if (!shrink(change, pending))
 		ret = reroute(change, pending, err);
-	else if (is_split(fabric_find_switch(draft, pending->last->sw)))
+	else if (vswitch_is_split(fabric_find_switch(draft, pending->last->sw)))
 		reroute(change, pending, NULL);
 	reset_pending(pending);
 	if (ret)
@@ -198,14 +196,16 @@ static int admit(struct change *change, struct pending *pending, struct error *e
 				   fabric_find_switch(draft, pending->last->sw), err);
 }
 
-static int apply_to_port(struct change *change, struct pending *pending,
+static int apply_pending(struct change *change, struct pending *pending,
 			 const struct command *command, struct error *err)
 {
 	const struct vswitch *sw = fabric_find_switch(change->draft, command->sw);
 	int ret;
 
-	if (sw && !pending->admitted.of)
-		pending->admitted = routing_hoses(sw->ports, sw->port_count);
+	if (sw && !pending->admitted.of) {
+		pending->admitted = hoses_of(sw->ports, sw->port_count);
+		pending->was_protected = sw->protect;
+	}
 	note_asked(pending, command);
 	if (command->cmd != WEFT_CMD_PORT_ADD)
 		note_owing(change, pending);
@@ -217,8 +217,8 @@ static int apply(struct change *change, const struct command *command, struct er
 {
 	struct pending *pending = find_pending(change, command->sw);
 
-	if (pending && changes_port(command))
-		return apply_to_port(change, pending, command, err);
+	if (pending && needs_admission(command))
+		return apply_pending(change, pending, command, err);
 	if (pending && command->cmd == WEFT_CMD_SWITCH_DEL)
 		reset_pending(pending);
 	if (!command_has(command, WEFT_A_SWITCH)) {
@@ -247,9 +247,13 @@ int change_apply(struct change *change, const struct command *commands, size_t c
 int fabric_change(struct fabric *draft, const struct command *commands, size_t count,
 		  struct error *err)
 {
+	struct fabric *before = fabric_copy(draft);
 	struct change *change = change_begin(draft);
 	int ret = change_apply(change, commands, count, err);
 
 	change_end(change);
+	if (!ret)
+		ret = drain_and_heal(before, draft, commands, count, err);
+	fabric_free(before);
 	return ret;
 }

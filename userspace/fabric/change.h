@@ -8,8 +8,9 @@
 
 /*
  * Each LINK_* and PORT_ADD command must have its NODE, and LINK_ADD its RATE. A new link has
- * nothing observed. Each switch whose ports changed is admitted once, at its last such command.
- * What it has given up before then is free for the commands in between.
+ * nothing observed. Each switch whose ports or protection changed is admitted once, at its last
+ * such command. What it has given up before then is free for the commands in between. At the end
+ * the fabric is healed, which is also when traffic leaves a drained node.
  * After a failure, `err` has the line and the draft is only fit to be freed.
  */
 int fabric_change(struct fabric *draft, const struct command *commands, size_t count,
@@ -17,8 +18,8 @@ int fabric_change(struct fabric *draft, const struct command *commands, size_t c
 
 /*
  * The same in steps, for many transactions on one draft without a count of the whole fabric for
- * each. Nothing else may change the draft in between. After a failure the caller must delete each
- * switch that the transaction named before it goes on.
+ * each, and with no healing. Nothing else may change the draft in between. After a failure the
+ * caller must delete each switch that the transaction named before it goes on.
  */
 struct change;
 

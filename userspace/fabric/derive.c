@@ -7,6 +7,7 @@
 #include <weft/wire.h>
 
 #include "base/util.h"
+#include "fabric/paths.h"
 #include "fabric/pools.h"
 
 /* In thousandths of a link's rate. Control traffic gets at least one more than probes take. */
@@ -143,22 +144,42 @@ uint64_t link_wire_rate(const struct fabric *fabric, const struct link *link, ui
 	return MIN(rate, MIN(near, far));
 }
 
+uint64_t reservation_firm(const struct vswitch *sw, const struct reservation *reservation)
+{
+	return reservation->rate - (sw->degraded ? reservation->extra : 0);
+}
+
+static void add_reservations(const struct fabric *fabric, bool lent, uint64_t *sums)
+{
+	for (size_t i = 0; i < fabric->switch_count; i++) {
+		const struct vswitch *sw = fabric->switches[i];
+
+		for (size_t j = 0; (sw->degraded || !lent) && j < sw->reservation_count; j++) {
+			const struct reservation *reservation = &sw->reservations[j];
+			size_t index = fabric_link_index(fabric, reservation->link);
+
+			if (index < fabric->link_count &&
+			    fabric->links[index]->id == reservation->link)
+				sums[index] += lent ? reservation->extra :
+						      reservation_firm(sw, reservation);
+		}
+	}
+}
+
 uint64_t *fabric_reserved(const struct fabric *fabric)
 {
 	uint64_t *reserved = xcalloc(fabric->link_count, sizeof(*reserved));
 
-	for (size_t i = 0; i < fabric->switch_count; i++) {
-		const struct vswitch *sw = fabric->switches[i];
-
-		for (size_t j = 0; j < sw->reservation_count; j++) {
-			size_t index = fabric_link_index(fabric, sw->reservations[j].link);
-
-			if (index < fabric->link_count &&
-			    fabric->links[index]->id == sw->reservations[j].link)
-				reserved[index] += sw->reservations[j].rate;
-		}
-	}
+	add_reservations(fabric, false, reserved);
 	return reserved;
+}
+
+uint64_t *fabric_lent(const struct fabric *fabric)
+{
+	uint64_t *lent = xcalloc(fabric->link_count, sizeof(*lent));
+
+	add_reservations(fabric, true, lent);
+	return lent;
 }
 
 /* Each link gets of a pool's rest in proportion to what it could take. */
@@ -189,9 +210,12 @@ uint64_t *fabric_spare(const struct fabric *fabric)
 	uint64_t *spare = xcalloc(fabric->link_count, sizeof(*spare));
 	uint64_t *reserved = fabric_reserved(fabric);
 
+	add_reservations(fabric, true, reserved);
 	for (size_t i = 0; i < fabric->link_count; i++) {
 		if (link_is_up(fabric, fabric->links[i]))
 			spare[i] = less(link_capacity(fabric, fabric->links[i]), reserved[i]);
+		else
+			reserved[i] = 0; /* it takes nothing of its interface */
 	}
 	divide_pools(fabric, reserved, spare);
 	free(reserved);
@@ -229,25 +253,43 @@ bool path_is_intact(const struct fabric *fabric, const struct path *path)
 	return true;
 }
 
+bool paths_are_intact(const struct fabric *fabric, const struct path *paths, size_t count)
+{
+	for (size_t i = 0; i < count; i++) {
+		if (!path_is_intact(fabric, &paths[i]))
+			return false;
+	}
+	return true;
+}
+
+bool node_is_drained(const struct fabric *fabric, uint32_t id)
+{
+	return fabric->nodes[id] && fabric->nodes[id]->drain;
+}
+
+bool path_passes_drained(const struct fabric *fabric, const struct path *path)
+{
+	for (uint32_t hop = 1; hop < path->hops; hop++) {
+		if (node_is_drained(fabric, LINK_NODE(path->links[hop])))
+			return true;
+	}
+	return false;
+}
+
+bool paths_are_usable(const struct fabric *fabric, const struct path *paths, size_t count)
+{
+	for (size_t i = 0; i < count; i++) {
+		if (path_passes_drained(fabric, &paths[i]))
+			return false;
+	}
+	return paths_are_intact(fabric, paths, count);
+}
+
 uint32_t vswitch_paths(const struct vswitch *sw, uint32_t from, uint32_t to,
 		       const struct path **first)
 {
-	size_t low = 0, high = sw->path_count;
-	uint32_t count = 0;
-
-	while (low < high) {
-		const struct path *middle = &sw->paths[(low + high) / 2];
-
-		if (middle->from < from || (middle->from == from && middle->to < to))
-			low = middle - sw->paths + 1;
-		else
-			high = middle - sw->paths;
-	}
-	*first = &sw->paths[low];
-	while (count < WEFT_MAX_PATHS && low + count < sw->path_count &&
-	       (*first)[count].from == from && (*first)[count].to == to)
-		count++;
-	return count;
+	return paths_find(sw->paths, sw->path_count, &(struct path){ .from = from, .to = to },
+			  first);
 }
 
 static int order_reservation(const void *link, const void *reservation)
@@ -285,19 +327,33 @@ uint32_t vswitch_mtu(const struct fabric *fabric, const struct vswitch *sw)
 {
 	uint32_t least = UINT32_MAX;
 
-	for (size_t i = 0; i < sw->path_count; i++) {
-		uint32_t mtu = path_mtu(fabric, &sw->paths[i]);
+	for (size_t i = 0; i < sw->path_count + sw->standby_count; i++) {
+		uint32_t mtu =
+			path_mtu(fabric, i < sw->path_count ? &sw->paths[i] :
+							      &sw->standbys[i - sw->path_count]);
 
 		least = MIN(least, mtu);
 	}
 	return least;
 }
 
-bool vswitch_is_degraded(const struct fabric *fabric, const struct vswitch *sw)
+bool vswitch_is_split(const struct vswitch *sw)
 {
 	for (size_t i = 0; i < sw->path_count; i++) {
-		if (!path_is_intact(fabric, &sw->paths[i]))
+		if (sw->paths[i].share < WEFT_SHARE_WHOLE)
 			return true;
 	}
 	return false;
+}
+
+bool vswitch_is_degraded(const struct fabric *fabric, const struct vswitch *sw)
+{
+	return sw->degraded || !paths_are_intact(fabric, sw->paths, sw->path_count);
+}
+
+bool vswitch_is_protected(const struct fabric *fabric, const struct vswitch *sw)
+{
+	return sw->protect && !sw->claimed_count && (sw->standby_count || !sw->path_count) &&
+	       paths_are_usable(fabric, sw->paths, sw->path_count) &&
+	       paths_are_usable(fabric, sw->standbys, sw->standby_count);
 }

@@ -29,13 +29,15 @@ static void release(const void *object)
 		free((void *)object);
 }
 
-static void release_switch(const struct vswitch *sw)
+void vswitch_free(const struct vswitch *sw)
 {
 	if (!is_last_release(sw))
 		return;
 	free(sw->ports);
 	free(sw->paths);
 	free(sw->reservations);
+	free(sw->standbys);
+	free(sw->claimed);
 	free((void *)sw);
 }
 
@@ -97,7 +99,7 @@ void fabric_free(struct fabric *fabric)
 	for (size_t i = 0; i < fabric->link_count; i++)
 		release(fabric->links[i]);
 	for (size_t i = 0; i < fabric->switch_count; i++)
-		release_switch(fabric->switches[i]);
+		vswitch_free(fabric->switches[i]);
 	free(fabric->links);
 	free(fabric->switches);
 	free(fabric);
@@ -244,6 +246,28 @@ struct link *fabric_edit_link(struct fabric *fabric, uint32_t id)
 	return link;
 }
 
+struct vswitch *vswitch_copy(const struct vswitch *original)
+{
+	struct vswitch *sw = duplicate(original, sizeof(*sw));
+
+	sw->ports = xmemdup(sw->ports, sw->port_count * sizeof(*sw->ports));
+	sw->paths = xmemdup(sw->paths, sw->path_count * sizeof(*sw->paths));
+	sw->reservations =
+		xmemdup(sw->reservations, sw->reservation_count * sizeof(*sw->reservations));
+	sw->standbys = xmemdup(sw->standbys, sw->standby_count * sizeof(*sw->standbys));
+	sw->claimed = xmemdup(sw->claimed, sw->claimed_count * sizeof(*sw->claimed));
+	return sw;
+}
+
+void fabric_replace_switch(struct fabric *fabric, const struct vswitch *sw)
+{
+	size_t place;
+
+	search(fabric->switches, fabric->switch_count, order_switch, sw->name, &place);
+	vswitch_free(fabric->switches[place]);
+	fabric->switches[place] = sw;
+}
+
 struct vswitch *fabric_edit_switch(struct fabric *fabric, const char *name)
 {
 	struct vswitch *sw;
@@ -254,13 +278,9 @@ struct vswitch *fabric_edit_switch(struct fabric *fabric, const char *name)
 					    sizeof(*fabric->switches), place);
 	if (is_exclusive(fabric->switches[place]))
 		return (struct vswitch *)fabric->switches[place];
-	sw = duplicate(fabric->switches[place], sizeof(*sw));
+	sw = vswitch_copy(fabric->switches[place]);
 	copy_string(sw->name, name, sizeof(sw->name));
-	sw->ports = xmemdup(sw->ports, sw->port_count * sizeof(*sw->ports));
-	sw->paths = xmemdup(sw->paths, sw->path_count * sizeof(*sw->paths));
-	sw->reservations =
-		xmemdup(sw->reservations, sw->reservation_count * sizeof(*sw->reservations));
-	release_switch(fabric->switches[place]);
+	vswitch_free(fabric->switches[place]);
 	fabric->switches[place] = sw;
 	return sw;
 }
@@ -326,7 +346,7 @@ void fabric_remove_switch(struct fabric *fabric, const char *name)
 
 	if (!search(fabric->switches, fabric->switch_count, order_switch, name, &place))
 		return;
-	release_switch(fabric->switches[place]);
+	vswitch_free(fabric->switches[place]);
 	close_gap(fabric->switches, &fabric->switch_count, sizeof(*fabric->switches), place);
 }
 

@@ -70,11 +70,13 @@ struct path {
 	uint32_t share;
 	uint32_t hops;
 	uint32_t links[WEFT_MAX_HOPS];
+	uint32_t failed; /* of a standby: one end of the link whose failure it is for */
 };
 
 struct reservation {
 	uint32_t link;
 	uint64_t rate; /* in the tenant's bits; above 0 */
+	uint64_t extra; /* the part of it that is beyond the switch's claim */
 };
 
 struct vswitch {
@@ -91,6 +93,19 @@ struct vswitch {
 	size_t path_count;
 	struct reservation *reservations; /* by link */
 	size_t reservation_count;
+
+	/* For each link of its paths, those of the pairs that move when it fails. */
+	struct path *standbys; /* by `failed`, and then as above */
+	size_t standby_count;
+	/*
+	 * A switch that a failure has cost its rates or its protection keeps a claim: the paths
+	 * that it was admitted on, their standbys, and what they reserve. It has `claimed` only
+	 * then.
+	 */
+	struct path *claimed;
+	size_t claimed_count;
+	bool degraded; /* it lacks its rates, and its extras are only lent */
+	bool displaced; /* a failure or a drain has moved it, perhaps to longer paths */
 };
 
 struct fabric {
@@ -133,9 +148,18 @@ struct link *fabric_edit_link(struct fabric *fabric, uint32_t id);
 struct vswitch *fabric_edit_switch(struct fabric *fabric, const char *name);
 struct port *vswitch_edit_port(struct vswitch *sw, uint32_t number);
 
+/* A switch outside any fabric, to try a change on. */
+struct vswitch *vswitch_copy(const struct vswitch *original);
+void vswitch_free(const struct vswitch *sw);
+/* Takes over such a copy, in place of the switch of its name. */
+void fabric_replace_switch(struct fabric *fabric, const struct vswitch *sw);
+
 /* Takes over what a node has observed, if that link is still there. Says if anything changed. */
 bool fabric_observe(struct fabric *draft, const struct link *seen);
-/* Moves switches off the links that have failed since `before`, and back to those that work. */
+/*
+ * Moves switches off dead links and drained nodes, and back when they can return. `before` must
+ * have been healed, and tells what there is to look at.
+ */
 void fabric_heal(const struct fabric *before, struct fabric *draft);
 
 /* These check nothing, and do nothing if there is no such object. */

@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "fabric/handlers.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/units.h"
 #include "base/util.h"
 #include "fabric/derive.h"
+#include "fabric/pools.h"
 
 /* A command, with the objects that it names. */
 struct step {
@@ -31,8 +33,6 @@ static const struct vswitch *find_link_user(const struct step *step, const struc
 {
 	const struct link *peer = link_peer(step->draft, link) ?: link;
 
-	if (!ledger_reserved(step->ledger, link->id) && !ledger_reserved(step->ledger, peer->id))
-		return NULL;
 	for (size_t i = 0; i < step->draft->switch_count; i++) {
 		const struct vswitch *sw = step->draft->switches[i];
 
@@ -148,37 +148,82 @@ static int link_add(struct step *step)
 	return 0;
 }
 
-static int link_set(struct step *step)
+/* An interface has the highest rate of its routed links. A rate of 0 deletes this one. */
+static int check_dev_holds(const struct step *step, uint64_t rate)
 {
-	uint64_t reserved = ledger_reserved(step->ledger, step->link->id);
-	struct link *link = fabric_edit_link(step->draft, step->link->id);
-	uint64_t old_rate = link->rate, capacity;
+	struct fabric *after;
+	uint64_t *reserved, *sums, capacity, taken;
+	struct pools pools;
+	uint32_t pool;
 
-	if (has(step, WEFT_A_RATE))
-		link->rate = step->command->rate;
-	capacity = link_capacity(step->draft, link);
-	if (link->rate < old_rate && capacity < reserved) {
-		link->rate = old_rate;
+	if (!step->link->remote.family || rate >= step->link->rate)
+		return 0;
+	after = fabric_copy(step->draft);
+	fabric_edit_link(after, step->link->id)->rate = rate;
+	pools = pools_find(after);
+	reserved = ledger_all_reserved(step->ledger, after);
+	sums = pools_sum(&pools, after, reserved);
+	pool = pools.of[fabric_link_index(after, step->link->id)][POOL_LEAVING];
+	capacity = pools.pool[pool].capacity;
+	taken = MAX(sums[pool + POOL_LEAVING], sums[pool + POOL_ARRIVING]);
+	free(sums);
+	free(reserved);
+	pools_free(&pools);
+	fabric_free(after);
+	if (taken <= capacity)
+		return 0;
+	return refuse(
+		step,
+		"that leaves interface %s on node %s a capacity of %s for all its peers, but %s is reserved; lower some ports first",
+		step->link->dev, step->node->name, format_rate(capacity).text,
+		format_rate(taken).text);
+}
+
+static int check_rate_holds(const struct step *step)
+{
+	uint64_t reserved = ledger_reserved(step->ledger, step->link->id), capacity;
+	struct link slower = *step->link;
+
+	slower.rate = step->command->rate;
+	capacity = link_capacity(step->draft, &slower);
+	if (slower.rate < step->link->rate && capacity < reserved)
 		return refuse(
 			step,
 			"rate \"%s\" leaves link %s on node %s a capacity of %s, but %s is reserved; lower some ports first",
-			format_rate(step->command->rate).text, link->dev, step->node->name,
+			format_rate(slower.rate).text, slower.dev, step->node->name,
 			format_rate(capacity).text, format_rate(reserved).text);
+	return check_dev_holds(step, slower.rate);
+}
+
+static int link_set(struct step *step)
+{
+	struct fabric *draft = step->draft;
+	int ret = has(step, WEFT_A_RATE) ? check_rate_holds(step) : 0;
+
+	if (ret)
+		return ret;
+	if (has(step, WEFT_A_RATE))
+		fabric_edit_link(draft, step->link->id)->rate = step->command->rate;
+	/* The hook is the interface's. */
+	for_each_link_of(i, draft, step->node->id) {
+		if (has(step, WEFT_A_HOOK) && !strcmp(draft->links[i]->dev, step->command->dev))
+			fabric_edit_link(draft, draft->links[i]->id)->hook = step->command->hook;
 	}
-	if (has(step, WEFT_A_HOOK))
-		link->hook = step->command->hook;
 	return 0;
 }
 
 static int link_del(struct step *step)
 {
 	const struct vswitch *user = find_link_user(step, step->link);
+	int ret;
 
 	if (user)
 		return refuse(step, "link \"%s\" on node %s is in use by switch %s",
 			      step->link->dev, step->node->name, user->name);
-	fabric_remove_link(step->draft, step->link->id);
-	return 0;
+	ret = check_dev_holds(step, 0);
+	if (!ret)
+		fabric_remove_link(step->draft, step->link->id);
+	return ret;
 }
 
 static int switch_set(struct step *step)
@@ -318,6 +363,13 @@ static int find_objects(struct step *step, unsigned int needs)
 		if (needs & NEEDS_LINK && !step->link)
 			return refuse(step, "no such link \"%s\" on node %s", command->dev,
 				      command->node);
+		if (needs & NEEDS_LINK && !has(step, WEFT_A_PEER) &&
+		    (command->cmd == WEFT_CMD_LINK_DEL || has(step, WEFT_A_RATE)) &&
+		    link_dev_share(step->draft, step->link).link_count > 1)
+			return error_set(
+				step->err, WEFT_BAD_INPUT,
+				"interface \"%s\" on node %s has several links; name one with \"peer ADDRESS\"",
+				command->dev, command->node);
 	}
 	return 0;
 }

@@ -5,6 +5,7 @@
 #include <uthash.h>
 
 #include "base/util.h"
+#include "fabric/derive.h"
 
 #define METERS_PER_PORT 2
 
@@ -101,7 +102,8 @@ void ledger_post_routing(struct ledger *ledger, const struct vswitch *sw, enum l
 
 		if (!node->reserved)
 			node->reserved = xcalloc(WEFT_MAX_NODE_LINKS + 1, sizeof(*node->reserved));
-		node->reserved[LINK_LABEL(reservation->link)] += side * (int64_t)reservation->rate;
+		node->reserved[LINK_LABEL(reservation->link)] +=
+			side * (int64_t)reservation_firm(sw, reservation);
 		node->reservations += side;
 	}
 }
@@ -122,6 +124,15 @@ uint64_t ledger_reserved(const struct ledger *ledger, uint32_t link)
 	const uint64_t *reserved = ledger->nodes[LINK_NODE(link)].reserved;
 
 	return reserved ? reserved[LINK_LABEL(link)] : 0;
+}
+
+uint64_t *ledger_all_reserved(const struct ledger *ledger, const struct fabric *fabric)
+{
+	uint64_t *reserved = xcalloc(fabric->link_count, sizeof(*reserved));
+
+	for (size_t i = 0; i < fabric->link_count; i++)
+		reserved[i] = ledger_reserved(ledger, fabric->links[i]->id);
+	return reserved;
 }
 
 uint32_t ledger_next_vni(const struct ledger *ledger, uint32_t last)

@@ -43,7 +43,10 @@ void ledger_post_routing(struct ledger *ledger, const struct vswitch *sw, enum l
 /* Its VNI, its ports and its routing. */
 void ledger_post_switch(struct ledger *ledger, const struct vswitch *sw, enum ledger_side side);
 
+/* Loans do not count: they are free for any switch that is admitted. */
 uint64_t ledger_reserved(const struct ledger *ledger, uint32_t link);
+/* For each of fabric->links. The caller frees it. */
+uint64_t *ledger_all_reserved(const struct ledger *ledger, const struct fabric *fabric);
 /* NULL if no port has it. */
 const struct ledger_owner *ledger_find_dev(const struct ledger *ledger, uint32_t node,
 					   const char *dev);

@@ -79,3 +79,23 @@ uint64_t *pools_sum(const struct pools *pools, const struct fabric *fabric, cons
 	sums[0] = 0;
 	return sums;
 }
+
+uint64_t *pools_excess(const struct pools *pools, const struct fabric *fabric,
+		       const uint64_t *reserved)
+{
+	uint64_t *excess = xcalloc(fabric->link_count, sizeof(*excess));
+	uint64_t *sums = pools_sum(pools, fabric, reserved);
+
+	for (size_t i = 0; i < fabric->link_count; i++) {
+		if (!reserved[i])
+			continue;
+		excess[i] = less(reserved[i], link_capacity(fabric, fabric->links[i]));
+		for (int side = 0; side < POOL_SIDES; side++) {
+			uint32_t pool = pools->of[i][side];
+
+			excess[i] = MAX(excess[i], less(sums[pool], pools->pool[pool].capacity));
+		}
+	}
+	free(sums);
+	return excess;
+}

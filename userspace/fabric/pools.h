@@ -34,4 +34,11 @@ void pools_free(struct pools *pools);
 uint64_t *pools_sum(const struct pools *pools, const struct fabric *fabric,
 		    const uint64_t *amounts);
 
+/*
+ * For each of fabric->links, the most by which these reservations overbook it or one of its pools.
+ * The caller frees it.
+ */
+uint64_t *pools_excess(const struct pools *pools, const struct fabric *fabric,
+		       const uint64_t *reserved);
+
 #endif

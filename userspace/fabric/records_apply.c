@@ -9,6 +9,7 @@
 
 #include "base/units.h"
 #include "base/util.h"
+#include "fabric/paths.h"
 
 /* Keeps the first fault and reads on, so that a whole record needs one test. */
 struct reader {
@@ -39,6 +40,12 @@ static bool get_flag(struct reader *reader, const json_t *object, const char *fi
 	return json_is_true(value);
 }
 
+/* For a field that is left out while it is false. */
+static bool get_mark(struct reader *reader, const json_t *object, const char *field)
+{
+	return json_object_get(object, field) && get_flag(reader, object, field);
+}
+
 static void get_text(struct reader *reader, const json_t *object, const char *field, char *to,
 		     size_t size)
 {
@@ -62,6 +69,8 @@ static struct ip_address get_address(struct reader *reader, const json_t *object
 	struct error ignored;
 	struct ip_text word;
 
+	if (!json_object_get(object, field))
+		return address;
 	get_text(reader, object, field, word.text, sizeof(word.text));
 	require(reader, !word.text[0] || !ip_parse(field, word.text, &address, &ignored), field);
 	return address;
@@ -122,7 +131,7 @@ static void apply_node(struct reader *reader, struct fabric *fabric, const char 
 		node.rules = get_number(reader, record, "rules", 0, UINT32_MAX);
 		node.resequencer =
 			get_number(reader, record, "resequencer", 0, WEFT_RESEQUENCER_KERNEL);
-		node.drain = get_flag(reader, record, "drain");
+		node.drain = get_mark(reader, record, "drain");
 	}
 	if (reader->fault)
 		return;
@@ -152,7 +161,7 @@ static void read_link(struct reader *reader, const json_t *record, struct link *
 	memcpy(link->mac, &address, sizeof(link->mac));
 	link->delay_us = get_number(reader, record, "delay_us", 0, UINT32_MAX);
 	link->carrier = get_flag(reader, record, "carrier");
-	link->silent = get_flag(reader, record, "silent");
+	link->silent = get_mark(reader, record, "silent");
 	link->xdp = get_flag(reader, record, "xdp");
 	link->veth = get_flag(reader, record, "veth");
 }
@@ -214,19 +223,17 @@ static void read_path(struct reader *reader, const json_t *item, struct path *pa
 }
 
 /* The paths of one pair of nodes stand together, and their shares make a whole. */
-static void check_pairs(struct reader *reader, const struct vswitch *sw)
+static void check_pairs(struct reader *reader, const char *field, const struct path *paths,
+			size_t path_count)
 {
 	uint32_t shares = 0, count = 0;
 
-	for (size_t i = 0; i < sw->path_count; i++) {
-		const struct path *path = &sw->paths[i], *next = path + 1;
-		int order = -1;
+	for (size_t i = 0; i < path_count; i++) {
+		int order = i + 1 < path_count ? paths_order(&paths[i], &paths[i + 1]) : -1;
 
-		if (i + 1 < sw->path_count)
-			order = ORDER(path->from, next->from) ?: ORDER(path->to, next->to);
-		shares += path->share;
+		shares += paths[i].share;
 		count++;
-		require(reader, order <= 0 && count <= WEFT_MAX_PATHS, "paths");
+		require(reader, order <= 0 && count <= WEFT_MAX_PATHS, field);
 		if (order) {
 			require(reader, shares == WEFT_SHARE_WHOLE, "share");
 			shares = count = 0;
@@ -234,16 +241,36 @@ static void check_pairs(struct reader *reader, const struct vswitch *sw)
 	}
 }
 
+static struct path *read_paths(struct reader *reader, const json_t *record, const char *field,
+			       size_t *count)
+{
+	const json_t *array = get_array(reader, record, field, SIZE_MAX, count);
+	struct path *paths = xcalloc(*count, sizeof(*paths));
+
+	for (size_t i = 0; i < *count; i++) {
+		const json_t *item = json_array_get(array, i);
+
+		read_path(reader, item, &paths[i]);
+		if (strcmp(field, "standbys") != 0)
+			continue;
+		paths[i].failed = get_number(reader, item, "failed", 1, UINT32_MAX);
+		require(reader, is_link_id(paths[i].failed), "failed");
+	}
+	check_pairs(reader, field, paths, *count);
+	return paths;
+}
+
 static void read_routing(struct reader *reader, const json_t *record, struct vswitch *sw)
 {
-	const json_t *paths = get_array(reader, record, "paths", SIZE_MAX, &sw->path_count);
 	const json_t *reservations =
 		get_array(reader, record, "reservations", SIZE_MAX, &sw->reservation_count);
 
-	sw->paths = xcalloc(sw->path_count, sizeof(*sw->paths));
-	for (size_t i = 0; i < sw->path_count; i++)
-		read_path(reader, json_array_get(paths, i), &sw->paths[i]);
-	check_pairs(reader, sw);
+	sw->paths = read_paths(reader, record, "paths", &sw->path_count);
+	if (json_object_get(record, "standbys"))
+		sw->standbys = read_paths(reader, record, "standbys", &sw->standby_count);
+	if (json_object_get(record, "claimed"))
+		sw->claimed = read_paths(reader, record, "claimed", &sw->claimed_count);
+	require(reader, sw->claimed_count || !sw->degraded, "degraded");
 
 	sw->reservations = xcalloc(sw->reservation_count, sizeof(*sw->reservations));
 	for (size_t i = 0; i < sw->reservation_count; i++) {
@@ -254,6 +281,9 @@ static void read_routing(struct reader *reader, const json_t *record, struct vsw
 					       i ? reservation[-1].link + 1 : 1, UINT32_MAX);
 		require(reader, is_link_id(reservation->link), "link");
 		reservation->rate = get_number(reader, item, "rate", 1, WEFT_MAX_RATE);
+		if (json_object_get(item, "extra"))
+			reservation->extra =
+				get_number(reader, item, "extra", 0, (json_int_t)reservation->rate);
 	}
 }
 
@@ -270,7 +300,9 @@ static void apply_switch(struct reader *reader, struct fabric *fabric, const cha
 		get_name(reader, record, "tenant", sw.tenant);
 		sw.mode = get_number(reader, record, "mode", 0, WEFT_MODE_POF);
 		sw.ageing = get_number(reader, record, "ageing", 0, WEFT_MAX_AGEING);
-		sw.protect = get_flag(reader, record, "protect");
+		sw.protect = get_mark(reader, record, "protect");
+		sw.degraded = get_mark(reader, record, "degraded");
+		sw.displaced = get_mark(reader, record, "displaced");
 		read_ports(reader, record, &sw);
 		read_routing(reader, record, &sw);
 	}
@@ -285,6 +317,8 @@ static void apply_switch(struct reader *reader, struct fabric *fabric, const cha
 	free(sw.ports);
 	free(sw.paths);
 	free(sw.reservations);
+	free(sw.standbys);
+	free(sw.claimed);
 }
 
 static bool skip_prefix(const char **text, const char *prefix)
@@ -320,7 +354,21 @@ int records_apply(struct fabric *fabric, const char *key, const char *value, str
 			 key, reader.fault);
 }
 
-/* Returns what is missing, or NULL. */
+/* These two return what is missing, or NULL. */
+static const char *find_missing_on(const struct fabric *fabric, const struct path *paths,
+				   size_t count)
+{
+	for (const struct path *path = paths; path && path < paths + count; path++) {
+		if (!fabric->nodes[path->to])
+			return "the last node of a path";
+		for (uint32_t hop = 0; hop < path->hops; hop++) {
+			if (!fabric_find_link(fabric, path->links[hop]))
+				return "a link of a path";
+		}
+	}
+	return NULL;
+}
+
 static const char *find_missing(const struct fabric *fabric, const struct vswitch *sw)
 {
 	for (size_t i = 0; i < sw->port_count; i++) {
@@ -331,17 +379,9 @@ static const char *find_missing(const struct fabric *fabric, const struct vswitc
 		if (!fabric_find_link(fabric, sw->reservations[i].link))
 			return "a reserved link";
 	}
-	for (size_t i = 0; i < sw->path_count; i++) {
-		const struct path *path = &sw->paths[i];
-
-		if (!fabric->nodes[path->to])
-			return "the last node of a path";
-		for (uint32_t hop = 0; hop < path->hops; hop++) {
-			if (!fabric_find_link(fabric, path->links[hop]))
-				return "a link of a path";
-		}
-	}
-	return NULL;
+	return find_missing_on(fabric, sw->paths, sw->path_count)		?:
+		       find_missing_on(fabric, sw->standbys, sw->standby_count) ?:
+		       find_missing_on(fabric, sw->claimed, sw->claimed_count);
 }
 
 /* A link's peer is only what its node last heard, so that one may be gone. */

@@ -21,25 +21,45 @@ static json_t *encode_fabric(const struct fabric *fabric)
 			 json_sprintf("%016" PRIx64, fabric->id), "last_vni", fabric->last_vni);
 }
 
+/* Takes over both. A field that says nothing is left out, and readers take it for empty. */
+static json_t *with(json_t *object, const char *field, json_t *value)
+{
+	if (json_is_false(value) || (json_is_integer(value) && !json_integer_value(value)) ||
+	    (json_is_string(value) && !json_string_length(value)) ||
+	    (json_is_array(value) && !json_array_size(value))) {
+		json_decref(value);
+		return object;
+	}
+	if (!json_object_set_new(object, field, value))
+		return object;
+	json_decref(object);
+	return NULL;
+}
+
 static json_t *encode_node(const struct node *node)
 {
-	return json_pack("{s:s, s:s, s:I, s:i, s:b}", "name", node->name, "control", node->control,
-			 "rules", (json_int_t)node->rules, "resequencer", node->resequencer,
-			 "drain", node->drain);
+	json_t *record =
+		json_pack("{s:s, s:s, s:I, s:i}", "name", node->name, "control", node->control,
+			  "rules", (json_int_t)node->rules, "resequencer", node->resequencer);
+
+	return with(record, "drain", json_boolean(node->drain));
 }
 
 static json_t *encode_link(const struct link *link)
 {
 	const uint8_t *mac = link->mac;
+	json_t *record =
+		json_pack("{s:s, s:I, s:i, s:I, s:I, s:o, s:b, s:b, s:b, s:I}", "dev", link->dev,
+			  "rate", (json_int_t)link->rate, "hook", link->hook, "peer",
+			  (json_int_t)link->peer, "mtu", (json_int_t)link->mtu, "mac",
+			  json_sprintf("%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1], mac[2],
+				       mac[3], mac[4], mac[5]),
+			  "carrier", link->carrier, "xdp", link->xdp, "veth", link->veth,
+			  "delay_us", (json_int_t)link->delay_us);
 
-	return json_pack("{s:s, s:I, s:i, s:I, s:I, s:o, s:b, s:b, s:b, s:I, s:b, s:s, s:s}", "dev",
-			 link->dev, "rate", (json_int_t)link->rate, "hook", link->hook, "peer",
-			 (json_int_t)link->peer, "mtu", (json_int_t)link->mtu, "mac",
-			 json_sprintf("%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1], mac[2],
-				      mac[3], mac[4], mac[5]),
-			 "carrier", link->carrier, "xdp", link->xdp, "veth", link->veth, "delay_us",
-			 (json_int_t)link->delay_us, "silent", link->silent, "remote",
-			 ip_format(&link->remote).text, "local", ip_format(&link->local).text);
+	record = with(record, "silent", json_boolean(link->silent));
+	record = with(record, "remote", json_string(ip_format(&link->remote).text));
+	return with(record, "local", json_string(ip_format(&link->local).text));
 }
 
 static json_t *encode_port(const void *element)
@@ -74,30 +94,42 @@ static json_t *encode_hop(const void *link)
 static json_t *encode_path(const void *element)
 {
 	const struct path *path = element;
+	json_t *item = json_pack(
+		"{s:i, s:i, s:i, s:o}", "from", path->from, "to", path->to, "share", path->share,
+		"links", encode_array(path->links, path->hops, sizeof(*path->links), encode_hop));
 
-	return json_pack("{s:i, s:i, s:i, s:o}", "from", path->from, "to", path->to, "share",
-			 path->share, "links",
-			 encode_array(path->links, path->hops, sizeof(*path->links), encode_hop));
+	return with(item, "failed", json_integer(path->failed));
+}
+
+static json_t *encode_paths(const struct path *paths, size_t count)
+{
+	return encode_array(paths, count, sizeof(*paths), encode_path);
 }
 
 static json_t *encode_reservation(const void *element)
 {
 	const struct reservation *reservation = element;
+	json_t *item = json_pack("{s:i, s:I}", "link", reservation->link, "rate",
+				 (json_int_t)reservation->rate);
 
-	return json_pack("{s:i, s:I}", "link", reservation->link, "rate",
-			 (json_int_t)reservation->rate);
+	return with(item, "extra", json_integer((json_int_t)reservation->extra));
 }
 
 static json_t *encode_switch(const struct vswitch *sw)
 {
-	return json_pack(
-		"{s:i, s:s, s:i, s:i, s:b, s:o, s:o, s:o}", "vni", sw->vni, "tenant", sw->tenant,
-		"mode", sw->mode, "ageing", sw->ageing, "protect", sw->protect, "ports",
-		encode_array(sw->ports, sw->port_count, sizeof(*sw->ports), encode_port), "paths",
-		encode_array(sw->paths, sw->path_count, sizeof(*sw->paths), encode_path),
-		"reservations",
-		encode_array(sw->reservations, sw->reservation_count, sizeof(*sw->reservations),
-			     encode_reservation));
+	json_t *record =
+		json_pack("{s:i, s:s, s:i, s:i, s:o, s:o, s:o}", "vni", sw->vni, "tenant",
+			  sw->tenant, "mode", sw->mode, "ageing", sw->ageing, "ports",
+			  encode_array(sw->ports, sw->port_count, sizeof(*sw->ports), encode_port),
+			  "paths", encode_paths(sw->paths, sw->path_count), "reservations",
+			  encode_array(sw->reservations, sw->reservation_count,
+				       sizeof(*sw->reservations), encode_reservation));
+
+	record = with(record, "protect", json_boolean(sw->protect));
+	record = with(record, "standbys", encode_paths(sw->standbys, sw->standby_count));
+	record = with(record, "claimed", encode_paths(sw->claimed, sw->claimed_count));
+	record = with(record, "degraded", json_boolean(sw->degraded));
+	return with(record, "displaced", json_boolean(sw->displaced));
 }
 
 /* Takes over the value. json_null() deletes the key, and NULL is a failure to encode. */

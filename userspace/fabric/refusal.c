@@ -91,7 +91,7 @@ static void cap_port(struct port *port, const struct port *wanted, const struct 
 
 static int count_trials(const struct routing *routing)
 {
-	struct routing_hoses hoses = routing_hoses(routing->sw->ports, routing->sw->port_count);
+	struct hoses hoses = hoses_of(routing->sw->ports, routing->sw->port_count);
 	size_t size = hoses.count * hoses.count * routing->graph->link_count;
 
 	free(hoses.of);
@@ -230,36 +230,91 @@ static bool advise_switch(struct advice *advice, double scale)
 	return false;
 }
 
-/* A link is up in both directions or in neither, so the order of the two says nothing. */
-static int explain_apart(const struct routing *routing, uint32_t a, uint32_t b, struct error *err)
+static void say_link(struct advice *advice, uint32_t index)
 {
-	return error_set(
-		err, WEFT_NOT_ADMITTED,
-		"switch %s is not admitted at any rate: no path from %s to %s has all its links up and at most %u hops",
-		routing->sw->name, fabric_node_name(routing->fabric, MIN(a, b)),
-		fabric_node_name(routing->fabric, MAX(a, b)), WEFT_MAX_HOPS);
+	const struct fabric *fabric = advice->routing->fabric;
+	const struct link *link = fabric->links[advice->routing->graph->places[index]];
+
+	say(advice, "link %s -> %s (dev %s)", fabric_node_name(fabric, LINK_NODE(link->id)),
+	    fabric_node_name(fabric, LINK_NODE(link->peer)), link->dev);
+}
+
+/* The pool that is the limit, or that leaves a link no more than it has. 0 if there is none. */
+static uint32_t pool_behind(const struct routing_graph *graph, uint32_t limit)
+{
+	if (limit >= graph->link_count)
+		return limit - graph->link_count;
+	for (int side = 0; side < POOL_SIDES; side++) {
+		uint32_t pool = graph->links[limit].pools[side];
+
+		if (pool && graph->pool_free[pool] == graph->links[limit].free)
+			return pool;
+	}
+	return 0;
+}
+
+static void say_bottleneck(struct advice *advice, uint32_t limit)
+{
+	const struct routing_graph *graph = advice->routing->graph;
+	const struct fabric *fabric = advice->routing->fabric;
+	const struct pool *pool = &graph->pools.pool[pool_behind(graph, limit)];
+
+	say(advice, "the bottleneck is ");
+	if (pool->link)
+		say(advice, "interface %s on node %s, %s",
+		    fabric_find_link(fabric, pool->link)->dev,
+		    fabric_node_name(fabric, LINK_NODE(pool->link)),
+		    pool->side == POOL_LEAVING ? "to all its peers" : "from all its peers");
+	else
+		say_link(advice, limit);
+}
+
+/* A link is up in both directions or in neither, so the order of the two says nothing. */
+static void say_apart(struct advice *advice, const struct admission_result *result)
+{
+	const struct routing *routing = advice->routing;
+	uint32_t a = result->unreachable_from, b = result->unreachable_to;
+
+	if (result->after_failure) {
+		say(advice, "the bottleneck is ");
+		say_link(advice, result->failed);
+		say(advice, "; without it, ");
+	}
+	say(advice, "no path from %s to %s has all its links up",
+	    fabric_node_name(routing->fabric, MIN(a, b)),
+	    fabric_node_name(routing->fabric, MAX(a, b)));
+	if (memchr(routing->graph->drained, true, sizeof(routing->graph->drained)))
+		say(advice, ", no drained node");
+	say(advice, " and at most %u hops", WEFT_MAX_HOPS);
 }
 
 int refusal_explain(const struct routing *routing, int code, const struct admission_result *result,
 		    const struct asked_port *asked, struct error *err)
 {
 	struct advice advice = { .routing = routing, .err = err };
-	const struct fabric *fabric = routing->fabric;
 	const struct vswitch *sw = routing->sw;
-	const struct link *link;
 	int ret;
 
-	if (code == -EHOSTUNREACH)
-		return explain_apart(routing, result->unreachable_from, result->unreachable_to,
-				     err);
-	if (code != -ENOSPC)
+	if (code == -E2BIG)
+		return error_set(
+			err, WEFT_FAILED,
+			"protecting switch %s would pass its limit of %u standby paths; put its ports on fewer nodes",
+			sw->name, WEFT_MAX_STANDBY_PATHS);
+	if (code != -ENOSPC && code != -EHOSTUNREACH)
 		return error_system(err, -code, "cannot work out the paths of switch %s", sw->name);
-
-	link = fabric_find_link(fabric, routing->graph->ids[result->bottleneck]);
-	ret = error_set(err, WEFT_NOT_ADMITTED,
-			"switch %s is not admitted: the bottleneck is link %s -> %s (dev %s)",
-			sw->name, fabric_node_name(fabric, LINK_NODE(link->id)),
-			fabric_node_name(fabric, LINK_NODE(link->peer)), link->dev);
+	ret = error_set(err, WEFT_NOT_ADMITTED, "switch %s is not admitted%s%s: ", sw->name,
+			routing->protect ? " with protection" : "",
+			code == -EHOSTUNREACH ? " at any rate" : "");
+	if (code == -EHOSTUNREACH) {
+		say_apart(&advice, result);
+		return ret;
+	}
+	say_bottleneck(&advice, result->bottleneck);
+	if (result->after_failure) {
+		say(&advice, " when ");
+		say_link(&advice, result->failed);
+		say(&advice, " is down");
+	}
 	advice.ports = xmemdup(sw->ports, sw->port_count * sizeof(*sw->ports));
 	if (!advise_port(&advice, asked, result->scale) && !advise_switch(&advice, result->scale))
 		say(&advice, "; it is full, and no rate would fit");

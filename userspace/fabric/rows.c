@@ -49,6 +49,8 @@ void row_put_switch(struct nlmsghdr *row, const struct fabric *fabric, const str
 			 vswitch_is_degraded(fabric, sw) ? WEFT_STATE_DEGRADED : WEFT_STATE_OK);
 	mnl_attr_put_u32(row, WEFT_A_AGEING, sw->ageing);
 	mnl_attr_put_u32(row, WEFT_A_PROTECT, sw->protect);
+	if (sw->protect)
+		mnl_attr_put_u32(row, WEFT_A_PROTECTED, vswitch_is_protected(fabric, sw));
 	mnl_attr_put_u32(row, WEFT_A_ID, sw->vni);
 }
 

@@ -26,6 +26,7 @@ static const struct column columns[] = {
 	{ .attr = WEFT_A_RATE },
 	{ .attr = WEFT_A_CAPACITY },
 	{ .attr = WEFT_A_RESERVED },
+	{ .attr = WEFT_A_LENT },
 	{ .attr = WEFT_A_MTU, .detail = true },
 	{ .attr = WEFT_A_ID, .detail = true },
 	{ .attr = WEFT_A_BYTES },

@@ -20,7 +20,7 @@ static const struct column columns[] = {
 	{ .attr = WEFT_A_STATE },
 	{ .attr = WEFT_A_AGEING },
 	{ .attr = WEFT_A_PROTECT, .if_on = true },
-	{ .attr = WEFT_A_PROTECTED, .if_on = true },
+	{ .attr = WEFT_A_PROTECTED },
 	{ .attr = WEFT_A_OWNER },
 	{ .attr = WEFT_A_ID, .detail = true },
 	{},

@@ -173,7 +173,7 @@ static void report_nodes(struct report *report)
 static void report_links(struct report *report)
 {
 	const struct datapath *datapath = &report->daemon->datapath;
-	uint64_t *reserved = fabric_reserved(report->fabric);
+	uint64_t *reserved = fabric_reserved(report->fabric), *lent = fabric_lent(report->fabric);
 
 	for (size_t i = 0; i < report->fabric->link_count; i++) {
 		const struct link *link = report->fabric->links[i];
@@ -186,6 +186,8 @@ static void report_links(struct report *report)
 			continue;
 		row = start_row(report);
 		row_put_link(row, report->fabric, link, reserved[i]);
+		if (lent[i])
+			mnl_attr_put_u64(row, WEFT_A_LENT, lent[i]);
 		if (report->stats) {
 			put_traffic(row, WEFT_A_BYTES, WEFT_A_PACKETS,
 				    counters_link(datapath, account.id));
@@ -195,6 +197,7 @@ static void report_links(struct report *report)
 		report->emit(row, report->context);
 	}
 	free(reserved);
+	free(lent);
 }
 
 static void put_port_state(struct report *report, struct nlmsghdr *row, const struct port *port,
