@@ -128,6 +128,8 @@ a_protected_switch_keeps_its_rate() {
 
 	ring "rate 20mbit"
 	add_switch blue 1 14mbit "protect on"
+	check_eq "protected" true "$(weft_jq e1 '.[0].protected' switch show blue)"
+	check_eq "reserved, on both ways" "[14000000]" "$(weft_jq e1 'map(.reserved) | unique' link show)"
 	must weft_on e1 switch add red
 	check_status "another of that rate" 3 weft_on e1 -b - < <(
 		printf 'port add red/%d node e%d dev h%d rate 14mbit\n' 1 1 3 2 2 4
@@ -138,6 +140,10 @@ a_protected_switch_keeps_its_rate() {
 	check_eq "the switch" ok "$(state_of blue)"
 	must ping_from h1 192.0.2.2
 	check_stream 1000 size 1514 rate 12mbit
+	check_eq "protected, on one way" false "$(weft_jq e1 '.[0].protected' switch show blue)"
+	mend_link "$link"
+	check_soon "protected, mended" "$PATIENCE" true weft_jq e1 '.[0].protected' switch show blue
+	check_contains "a drain's warning" "cannot protect it" "$(weft_on e1 node set a1 drain on 2>&1)"
 }
 
 a_node_is_drained_without_loss() {

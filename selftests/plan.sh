@@ -116,6 +116,14 @@ a_refusal_names_a_rate_that_fits() {
 	check_ok "pasted" plan lab < <(switch_between blue "$rate")
 }
 
+protection_is_planned() {
+	check_eq "what it reserves from e1" '[["c1",20000000],["c2",20000000]]' \
+		"$(plan_jq '.[0].links | map(select(.from == "e1") | [.to, .reserved]) | sort' lab \
+			< <(switch_between blue 20mbit | sed '1s/$/ protect on/'))"
+	check_error "too wide for the other path" 3 "is down; it would fit with rate 22.7mbit" \
+		plan lab < <(switch_between blue 50mbit | sed '1s/$/ protect on/')
+}
+
 graphml_has_labels_and_parallel_links() {
 	local batch
 
@@ -166,6 +174,6 @@ a_plan_holds_as_many_switches_as_a_fabric() {
 
 write_topologies
 run_cases one_path_is_kept_where_it_fits a_wide_switch_is_split json_has_every_key \
-	switches_are_admitted_in_order a_refusal_names_a_rate_that_fits \
+	switches_are_admitted_in_order a_refusal_names_a_rate_that_fits protection_is_planned \
 	graphml_has_labels_and_parallel_links files_from_windows_give_the_same_plan \
 	bad_input_names_its_line_and_prints_no_plan a_plan_holds_as_many_switches_as_a_fabric

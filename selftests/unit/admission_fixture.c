@@ -164,7 +164,7 @@ static int route_scaled(struct trial *trial, double scale, bool four_digits)
 			check_worst_cases(&request, &result);
 	} else if (ret == -ENOSPC) {
 		assert_true(result.scale >= 0 && result.scale < 1);
-		assert_true(result.bottleneck < request.link_count);
+		assert_true(result.bottleneck < request.link_count + request.pool_count);
 	}
 	free(hoses);
 	return ret;

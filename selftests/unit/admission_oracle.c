@@ -117,6 +117,25 @@ static void add_flow(struct solver *solver, const struct admission_request *requ
 	}
 }
 
+/* After the columns of all links' prices. */
+static void add_pool(struct solver *solver, const struct admission_request *request, uint32_t pool,
+		     double unit)
+{
+	int row = solver_add_row(solver, -SOLVER_NO_BOUND, 0);
+
+	solver_set(solver, row, 0, -(double)request->pool_free[pool] / unit);
+	for (size_t link = 0; link < request->link_count; link++) {
+		int price = 1 + link * 2 * request->hose_count;
+
+		if (request->links[link].pools[0] != pool && request->links[link].pools[1] != pool)
+			continue;
+		for (size_t i = 0; i < request->hose_count; i++) {
+			solver_set(solver, row, price++, (double)request->hoses[i].in / unit);
+			solver_set(solver, row, price++, (double)request->hoses[i].out / unit);
+		}
+	}
+}
+
 double oracle_best_scale(const struct admission_request *request)
 {
 	double unit = (double)request->hoses[0].in, work = 1e12, scale;
@@ -138,6 +157,8 @@ double oracle_best_scale(const struct admission_request *request)
 				   (double)hose->out / unit);
 		}
 	}
+	for (uint32_t pool = 1; pool < request->pool_count; pool++)
+		add_pool(solver, request, pool, unit);
 	for (size_t source = 0; source < request->hose_count; source++) {
 		for (size_t sink = 0; sink < request->hose_count; sink++) {
 			if (source != sink)

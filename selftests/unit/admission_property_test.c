@@ -147,6 +147,35 @@ static void the_verdict_turns_at_the_optimum(void **state)
 	}
 }
 
+/* Each node has one interface, with a pool for each direction. */
+static void the_verdict_turns_at_the_optimum_of_pools(void **state)
+{
+	struct trial *trial = *state;
+	uint64_t pool_free[1 + 2 * 9];
+
+	for (uint16_t seed = 0; seed < seeds(30); seed++) {
+		struct dice dice = dice_seeded(seed);
+		double best;
+
+		invent(trial, seed, 9, 5, everyday_rate);
+		for (size_t pool = 0; pool < ARRAY_SIZE(pool_free); pool++)
+			pool_free[pool] = everyday_rate(&dice);
+		for (size_t i = 0; i < trial->request.link_count; i++) {
+			struct admission_link *link = &trial->links[i];
+
+			link->pools[0] = 1 + 2 * link->from;
+			link->pools[1] = 2 + 2 * link->to;
+			link->free = MIN(link->free,
+					 MIN(pool_free[link->pools[0]], pool_free[link->pools[1]]));
+		}
+		trial->request.pool_free = pool_free;
+		trial->request.pool_count = ARRAY_SIZE(pool_free);
+		best = oracle_best_scale(&trial->request);
+		assert_int_equal(trial_route(trial, 0.99 * best), 0);
+		assert_in_range(trial_follow_advice(trial, 1.001 * best) / best * 1000, 985, 1000);
+	}
+}
+
 static void balancing_alone_comes_near_the_optimum(void **state)
 {
 	struct trial *trial = *state;
@@ -249,6 +278,7 @@ int main(void)
 		trial_test(the_worst_case_of_any_shares_is_exact),
 		trial_test(the_cheapest_path_within_the_hops_is_found),
 		trial_test(the_verdict_turns_at_the_optimum),
+		trial_test(the_verdict_turns_at_the_optimum_of_pools),
 		trial_test(balancing_alone_comes_near_the_optimum),
 		trial_test(taking_from_the_bottleneck_lowers_the_optimum),
 		trial_test(advice_holds_whatever_the_rates),

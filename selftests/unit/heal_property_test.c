@@ -377,10 +377,11 @@ static void step(struct run *run)
 	fabric_free(before);
 }
 
+/* ADMISSION_SEEDS multiplies their number, for a longer hunt. */
 static void run_seeds(struct run *run)
 {
-	const char *asked = getenv("WEFT_SEEDS");
-	unsigned long seeds = asked ? strtoul(asked, NULL, 10) : SEEDS;
+	const char *factor = getenv("ADMISSION_SEEDS");
+	unsigned long seeds = SEEDS * (factor ? strtoul(factor, NULL, 10) : 1);
 
 	for (unsigned long seed = 1; seed <= seeds; seed++) {
 		struct fabric *empty = fabric_new();

@@ -263,6 +263,9 @@ static void a_drain_moves_all_or_nothing(void **state)
 	assert_int_equal(fixture_reserved(fabric, "e1", "c1"), 0);
 	fixture_refuse(&fabric, SWITCH("b", "15mbit"), WEFT_NOT_ADMITTED, "rate 7.7mbit");
 	fixture_refuse(&fabric, "node set c2 drain on", WEFT_NOT_ADMITTED, "no drained node");
+	fixture_refuse(&fabric,
+		       "node set c1 drain off\n" SWITCH("b", "15mbit") "node set c1 drain on",
+		       WEFT_NOT_ADMITTED, "cannot be drained");
 	fixture_change(&fabric, "node set c1 drain off\n" SWITCH("b", "15mbit"));
 }
 

@@ -152,6 +152,13 @@ static void a_bad_record_names_its_field_and_changes_nothing(void **state)
 		{ "switch/a", "[65537]", "[131073]", "bad links" },
 		{ "switch/a", "\"link\":65537", "\"link\":66560", "bad link" },
 		{ "switch/a", "reservations", "other", "bad reservations" },
+		{ "switch/a", "\"rate\":3000", "\"rate\":3000,\"extra\":3001", "bad extra" },
+		{ "switch/a", "{", "{\"degraded\":true,", "bad degraded" },
+		{ "switch/a", "{", "{\"protect\":1,", "bad protect" },
+		{ "switch/a", "{", "{\"claimed\":7,", "bad claimed" },
+		{ "switch/a", "{",
+		  "{\"standbys\":[{\"from\":1,\"to\":2,\"share\":1000000,\"links\":[65537]}],",
+		  "bad failed" },
 	};
 	char *before = fixture_describe(*state);
 

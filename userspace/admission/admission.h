@@ -59,6 +59,8 @@ struct admission_request {
 	const struct admission_path *current;
 	size_t current_count;
 	bool shortest_only; /* refuse at once, with no scale, rather than optimise */
+	bool stay_split; /* pairs that had to be split are not merged again, which leaves more slack
+			  */
 	bool best_effort; /* a refusal with a scale also has the paths that come nearest */
 };
 

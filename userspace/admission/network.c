@@ -66,6 +66,7 @@ int network_open(struct network *net, const struct admission_request *request)
 		.links = request->links,
 		.pool_free = request->pool_free,
 		.closed = request->closed,
+		.stay_split = request->stay_split,
 		.hoses = xcalloc(request->hose_count, sizeof(*net->hoses)),
 		.hose_at = xcalloc(request->node_count, sizeof(*net->hose_at)),
 	};

@@ -16,6 +16,7 @@ struct network {
 	const struct admission_link *links;
 	const uint64_t *pool_free;
 	const bool *closed;
+	bool stay_split;
 	struct admission_hose *hoses;
 	uint32_t *hose_at; /* for each node, or NETWORK_NONE */
 	/* Lists of links: the first of each node, the next after each link, then NETWORK_NONE. */

@@ -95,7 +95,8 @@ int optimise_layout(const struct network *net, struct layout *layout,
 		return ret;
 	if (best.peak.fits) {
 		/* What the shortest paths would have reserved is not too much. */
-		merge_pairs(net, layout, MAX(unsplit_total - best.total, 0));
+		if (!net->stay_split)
+			merge_pairs(net, layout, MAX(unsplit_total - best.total, 0));
 		return 0;
 	}
 	refusal->scale = 1 / (best.least_use * (1 + margin));

@@ -11,6 +11,8 @@
 
 #include "base/util.h"
 
+/* With more, a failure must find slack: laying out all pairs anew would take too many standbys. */
+#define FEW_HOSES 4
 #define POOL_MARGIN (1 - 1e-5) /* for reservations that are rounded up */
 
 /* The paths of one pair, in some array. */
@@ -53,7 +55,30 @@ static bool crosses(const struct protection *protection, struct span pair, uint3
 	return false;
 }
 
-/* A pair that must move tries the way that it took for the last failure, which is reserved. */
+/* A pair's paths that avoid the link, with their shares made whole. Returns how many. */
+static size_t copy_survivors(const struct protection *protection, struct span pair, uint32_t failed,
+			     struct admission_path *out)
+{
+	uint32_t sum = 0, rest = WEFT_SHARE_WHOLE;
+	size_t count = 0;
+
+	for (size_t i = pair.first; i < pair.first + pair.count; i++) {
+		if (crosses(protection, (struct span){ i, 1 }, failed))
+			continue;
+		out[count] = protection->result->paths[i];
+		sum += out[count++].share;
+	}
+	if (!sum)
+		return 0;
+	for (size_t i = 0; i < count; i++) {
+		out[i].share = (uint64_t)out[i].share * WEFT_SHARE_WHOLE / sum;
+		rest -= out[i].share;
+	}
+	out->share += rest;
+	return count;
+}
+
+/* A pair with no survivor tries the way that it took for the last failure, which is reserved. */
 static struct admission_path *offer(const struct protection *protection, uint32_t failed,
 				    size_t *count)
 {
@@ -65,11 +90,10 @@ static struct admission_path *offer(const struct protection *protection, uint32_
 	*count = 0;
 	for (struct span own = pair_at(result, 0); own.count;
 	     own = pair_at(result, own.first + own.count), latest++) {
-		bool moves = crosses(protection, own, failed);
+		size_t survivors = copy_survivors(protection, own, failed, paths + *count);
 
-		for (size_t i = 0; !moves && i < own.count; i++)
-			paths[(*count)++] = result->paths[own.first + i];
-		for (size_t i = 0; moves && i < latest->count; i++)
+		*count += survivors;
+		for (size_t i = 0; !survivors && i < latest->count; i++)
 			paths[(*count)++] = result->standbys[latest->first + i].path;
 	}
 	return paths;
@@ -232,6 +256,7 @@ int protect_route(const struct admission_request *request, const uint32_t *backs
 	protection.request.hoses = protection.hoses;
 	/* Where it does not fit even with all links, its nearest paths say which ones matter. */
 	protection.request.best_effort = true;
+	protection.request.stay_split = request->hose_count > FEW_HOSES;
 	ret = admission_route(&protection.request, result);
 	protection.request.best_effort = false;
 	if (ret == -ENOSPC && result->scale) {

@@ -283,7 +283,8 @@ static struct news find_news(const struct fabric *before, const struct fabric *d
 	for (size_t i = 0; !news.switches && i < draft->switch_count; i++)
 		news.switches = before->switches[i] != draft->switches[i];
 	for (uint32_t node = 1; node <= WEFT_MAX_NODES; node++) {
-		news.harm |= node_is_drained(draft, node) && !node_is_drained(before, node);
+		news.harm |= node_is_drained(draft, node) &&
+			     (news.switches || !node_is_drained(before, node));
 		news.relief |= node_is_drained(before, node) && !node_is_drained(draft, node);
 	}
 	compare_links(before, draft, &news);

@@ -78,6 +78,9 @@ static bool fits(const struct advice *advice, double *scale)
 	int ret = routing_try(advice->routing, advice->ports, &result);
 
 	*scale = ret == -ENOSPC ? result.scale : 0;
+	/* Lower rates are split less, and so need fewer standbys. */
+	if (ret == -E2BIG)
+		*scale = 0.5;
 	admission_result_free(&result);
 	return !ret;
 }

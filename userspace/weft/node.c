@@ -7,7 +7,8 @@ static const char help[] =
 	"       weft node del NODE\n"
 	"\n"
 	"A node is a host that runs weftd. It joins the fabric when its weftd starts.\n"
-	"A drained node carries only the traffic of its own ports.\n"
+	"A drained node carries only the traffic of its own ports, unless a failure\n"
+	"leaves no other way.\n"
 	"With -d, show says why its resequencer is in the kernel or in user space.\n";
 
 static const struct column columns[] = {

@@ -102,6 +102,22 @@ static void warn_of_small_mtu(struct transaction *transaction, const struct fabr
 	}
 }
 
+static void warn_of_lost_protection(struct transaction *transaction,
+				    const struct proposal *proposal)
+{
+	for (size_t i = 0; i < proposal->draft->switch_count && !transaction->result.text[0]; i++) {
+		const struct vswitch *sw = proposal->draft->switches[i], *old;
+
+		if (!sw->protect || vswitch_is_protected(proposal->draft, sw))
+			continue;
+		old = fabric_find_switch(proposal->base, sw->name);
+		if (!old || vswitch_is_protected(proposal->base, old))
+			error_set(&transaction->result, WEFT_DONE,
+				  "switch %s keeps its rates, but what is left cannot protect it",
+				  sw->name);
+	}
+}
+
 static void on_proposed(const struct proposal *proposal, void *context)
 {
 	struct transaction *transaction = context;
@@ -113,6 +129,7 @@ static void on_proposed(const struct proposal *proposal, void *context)
 	if (!proposal->draft)
 		return finish(transaction);
 	warn_of_small_mtu(transaction, proposal->draft);
+	warn_of_lost_protection(transaction, proposal);
 	touched = touched_by(proposal->base, proposal->draft);
 	rollout_start(transaction->daemon, &touched, proposal->revision, on_carried_out,
 		      transaction);
