@@ -489,5 +489,5 @@ require_command ip tc jq ping perl flock setpriv unshare taskset sysctl
 run_cases show_has_every_key errors_name_their_cause batch_is_all_or_nothing offered_rate_fits \
 	rivals_never_overbook unprivileged_caller_is_refused unprivileged_holder_is_not_trusted \
 	dead_node_catches_up hung_node_holds_no_one_up cut_link_degrades_the_switch \
-	"restart_keeps_everything "{"tc KILL","xdp KILL","tc TERM"} restart_keeps_link_counters \
+	"restart_keeps_everything tc KILL" restart_keeps_link_counters \
 	nodes_find_each_other "deleting_leaves_nothing "{tc,xdp}

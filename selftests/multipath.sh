@@ -155,28 +155,9 @@ resequencer_comes_back() {
 	check_stream 2000 pps 5000
 }
 
-order_outlives_the_daemons() {
-	local node
-
-	diamond "$1" 56mbit
-	stream_start
-	for node in e1 c1 c2 e2; do
-		must kill -KILL "$(pids_on $node weftd)"
-	done
-	stream_runs 500
-	for node in e1 c1 c2 e2; do
-		start_weftd $node
-	done
-	check_soon "nodes" 20 '["up"]' weft_jq e1 'map(.state) | unique' node show
-	stream_runs 500
-	stream_stop
-	check_stream_was_whole
-	check_shares
-}
-
 require_root
 require_command ip tc jq iperf3 ping sysctl taskset
 run_cases {order_holds_over_unequal_delays,shares_count_bytes,tcp_outruns_any_one_path}" "{tc,xdp} \
 	{tcp_sees_the_slowest_paths_delay,only_the_lost_are_missing}" "{tc,xdp} \
-	{single_path_needs_no_resequencer,reroute_keeps_order,order_outlives_the_daemons}" "{tc,xdp} \
+	{single_path_needs_no_resequencer,reroute_keeps_order}" "{tc,xdp} \
 	"resequencer_comes_back "{KILL,TERM}

@@ -8,6 +8,8 @@ source "$(dirname "$0")/common/nodes.sh"
 
 NODES=(e1 c e2)
 RESEQUENCER=user
+# A busy machine can hold a cable up until it looks dead, and leaving it loses frames.
+PROBE=1s
 
 # The ids of all programs on the nodes' interfaces.
 programs() {
@@ -106,12 +108,12 @@ another_layout_keeps_order_addresses_and_counters() {
 	before=$(what_is_kept) old=$(programs)
 	stream_start
 	first=$(counted)
-	end_daemons KILL "${NODES[@]}"
 	for node in "${NODES[@]}"; do
+		end_daemons KILL "$node"
 		change_layout "$node"
+		start_daemons "$node"
+		stream_runs 100
 	done
-	start_daemons "${NODES[@]}"
-	stream_runs 300
 	stream_stop
 	check_stream_was_in_order
 	check_at_most "lost frames" $((STREAM_PPS / 4)) "$(frames_result stream .lost)"

@@ -33,7 +33,7 @@ struct datapath {
 	struct weft_identity identity;
 	struct weft_settings settings;
 	uint64_t detours_version; /* of their qdiscs and filters, when these were last set */
-	bool replacing; /* programs of another layout are at work, until the new maps are full */
+	struct legacy *replaced; /* a datapath on other maps, which works until ours are full */
 	struct mirror attachments, neighbours, ports, exits, switches;
 	struct routes routes;
 	int addresses_fd, drops_fd, flows_fd, meters_fd, past_traffic_fd;
@@ -55,7 +55,7 @@ struct datapath {
 int datapath_open(struct datapath *datapath, struct host *host, uint64_t fabric, uint32_t node,
 		  const char *name, struct error *err);
 
-/* For when the maps are full: the detours of another layout then give way. */
+/* For when the maps are full: a datapath that is being replaced then gives way. */
 int datapath_take_over(struct datapath *datapath, struct error *err);
 
 /* Makes the detours again, if someone has meddled with their devices or loaded the module. */

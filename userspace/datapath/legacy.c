@@ -95,6 +95,25 @@ bool legacy_read(const struct legacy *legacy, const char *name, uint32_t key, vo
 	return found;
 }
 
+void legacy_empty(const struct legacy *legacy, const char *name)
+{
+	const struct legacy_map *map = legacy_find(legacy, name);
+	void *key, *next;
+	int ret;
+
+	if (!map)
+		return;
+	key = xcalloc(2, map->info.key_size);
+	next = (char *)key + map->info.key_size;
+	/* After a key that is gone, the kernel would search from the start again. */
+	for (ret = bpf_map_get_next_key(map->fd, NULL, next); !ret;) {
+		memcpy(key, next, map->info.key_size);
+		ret = bpf_map_get_next_key(map->fd, key, next);
+		bpf_map_delete_elem(map->fd, key);
+	}
+	free(key);
+}
+
 bool legacy_is_in_use(const struct legacy *legacy)
 {
 	const struct legacy_map *map = legacy_find(legacy, "attachments");

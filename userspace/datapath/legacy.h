@@ -32,6 +32,8 @@ const struct legacy_map *legacy_find(const struct legacy *legacy, const char *na
 /* Reads the start of a value, whatever its size. Returns false if there is none. */
 bool legacy_read(const struct legacy *legacy, const char *name, uint32_t key, void *start,
 		 size_t size);
+/* Deletes all entries of a hash map. */
+void legacy_empty(const struct legacy *legacy, const char *name);
 
 /* Whether it has a port or a link. */
 bool legacy_is_in_use(const struct legacy *legacy);

@@ -108,12 +108,13 @@ static int adopt_maps(struct datapath *datapath, const struct legacy *legacy)
 	struct bpf_map *map;
 	int ret = 0;
 
-	datapath->replacing = legacy->count && !can_share_maps(datapath, legacy);
+	if (legacy->count && !can_share_maps(datapath, legacy))
+		datapath->replaced = xmemdup(legacy, sizeof(*legacy));
 	bpf_object__for_each_map(map, datapath->bpf->obj) {
 		const struct legacy_map *old = legacy_find(legacy, bpf_map__name(map));
 
 		if (old && !bpf_map__is_internal(map) && has_shape_of(map, &old->info) &&
-		    (!datapath->replacing || is_lasting(datapath->bpf, map, same_fabric)))
+		    (!datapath->replaced || is_lasting(datapath->bpf, map, same_fabric)))
 			ret = ret ?: bpf_map__reuse_fd(map, old->fd);
 	}
 	return ret;
@@ -149,7 +150,7 @@ static int seed_maps(struct datapath *datapath, const struct legacy *legacy)
 	    getrandom(secret, sizeof(*secret), 0) < 0)
 		return -errno;
 	ret = write_only_entry(datapath->bpf->maps.identity, &datapath->identity);
-	return !ret && datapath->replacing ? copy_meters(datapath, legacy) : ret;
+	return !ret && datapath->replaced ? copy_meters(datapath, legacy) : ret;
 }
 
 /* Any one program that stays attached then leads the next weftd to every map. */
@@ -267,14 +268,19 @@ static int make_detours(struct datapath *datapath, struct error *err)
 	datapath->detours_version = detours_version(datapath);
 	if (write_only_entry(datapath->bpf->maps.settings, &datapath->settings))
 		return error_set(err, WEFT_FAILED, "cannot tell the datapath of its interfaces");
-	return datapath->replacing ? 0 : attach_detours(datapath, err);
+	return datapath->replaced ? 0 : attach_detours(datapath, err);
 }
 
 int datapath_take_over(struct datapath *datapath, struct error *err)
 {
-	if (!datapath->replacing)
+	if (!datapath->replaced)
 		return 0;
-	datapath->replacing = false;
+	/* Old and new programs would each keep their own order, so the old ones stop first. */
+	legacy_empty(datapath->replaced, "routes");
+	legacy_empty(datapath->replaced, "flows");
+	legacy_close(datapath->replaced);
+	free(datapath->replaced);
+	datapath->replaced = NULL;
 	return attach_detours(datapath, err);
 }
 
@@ -310,13 +316,14 @@ int datapath_open(struct datapath *datapath, struct host *host, uint64_t fabric,
 	ret = legacy_open(&legacy, host, err);
 	ret = ret ?: load_programs(datapath, &legacy, err);
 	ret = ret ?: make_detours(datapath, err);
-	if (!ret && datapath->replacing && legacy_is_in_use(&legacy) && !err->text[0])
+	if (!ret && datapath->replaced && legacy_is_in_use(&legacy) && !err->text[0])
 		error_set(
 			err, WEFT_DONE,
 			"the old datapath's maps cannot be adopted, being of another %s; a few frames may be lost",
 			legacy.identity.fabric == fabric ? "version" : "fabric");
 	if (!ret)
 		open_maps(datapath);
-	legacy_close(&legacy);
+	if (!datapath->replaced)
+		legacy_close(&legacy);
 	return ret;
 }
