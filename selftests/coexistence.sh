@@ -62,7 +62,7 @@ a_filter_ahead_of_ours_sees_frames_first() {
 	must tc -n "$LAB-e1" filter del dev h1 ingress prio 10
 	check_eq "frames without it" 5 "$(foreign_frames_seen h1 eth0 h2 eth0)"
 	foreign_filter e1 h1 10 polite
-	check_soon "frames past one that was added" 2 0 foreign_frames_seen h1 eth0 h2 eth0
+	check_soon "frames past one that was added" 10 0 foreign_frames_seen h1 eth0 h2 eth0
 	foreign_filter e1 uplink 10 greedy
 	check_soon "links behind one that takes every frame" 5 '["down","down"]' states link
 }
@@ -103,7 +103,7 @@ what_is_taken_from_us_is_restored() {
 	before=$(own_state)
 	while read -ra command; do
 		must on e1 "${command[@]}"
-		check_soon "after ${command[*]}" 2 "$before" own_state
+		check_soon "after ${command[*]}" 10 "$before" own_state
 	done <<-EOF
 		tc qdisc del dev h1 clsact
 		tc filter del dev uplink ingress

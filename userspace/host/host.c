@@ -13,6 +13,7 @@
 #include "base/util.h"
 
 #define EVENT_BUFFER_SIZE (4 << 20)
+#define MOST_LISTINGS 8
 
 struct exchange {
 	host_answer_fn *answer;
@@ -56,9 +57,9 @@ int host_ask(struct host *host, struct nl_msg *message, host_answer_fn *answer, 
 	while (ret >= 0 && exchange.result > 0)
 		ret = nl_recvmsgs(host->requests, callbacks);
 	nl_cb_put(callbacks);
-	if (exchange.result <= 0)
-		return exchange.result;
-	return ret == -NLE_DUMP_INTR ? -EINTR : -EIO;
+	if (ret == -NLE_DUMP_INTR)
+		return -EINTR;
+	return exchange.result <= 0 ? exchange.result : -EIO;
 }
 
 int host_request(struct host *host, struct nl_msg *message)
@@ -211,17 +212,18 @@ static void forget_all(struct host *host)
 	}
 }
 
+/* A list that changed while it was read may lack something, but the changes may never end. */
 static int read_all(struct host *host)
 {
-	int ret;
+	int ret, attempts = 0;
 
 	do {
 		forget_all(host);
 		ret = host_ask(host, link_message(RTM_GETLINK, NLM_F_DUMP, (struct ifinfomsg){}),
 			       take_message, host);
-	} while (ret == -EINTR);
+	} while (ret == -EINTR && ++attempts < MOST_LISTINGS);
 	host->changed = true;
-	return ret;
+	return ret == -EINTR ? 0 : ret;
 }
 
 void host_update(struct host *host)
