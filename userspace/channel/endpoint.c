@@ -82,7 +82,7 @@ static bool is_name(const char *host)
 int endpoint_resolve(const char *word, struct endpoint *endpoint, struct error *err)
 {
 	struct addrinfo *found;
-	char host[NI_MAXHOST];
+	char host[NI_MAXHOST] = "";
 	int ret = split(word, host, &endpoint->port, err);
 
 	if (ret || !is_name(host))

@@ -14,8 +14,8 @@
 
 #define TCX_INGRESS 46 /* the headers of Linux 6.1 have no name for it */
 
-#define for_each_filter(filter, filters)                  \
-	for (const struct filter *filter = (filters)->of; \
+#define for_each_filter(filter, filters)                    \
+	for (const struct filter *(filter) = (filters)->of; \
 	     (filter) && (filter) < (filters)->of + (filters)->count; (filter)++)
 
 /* All zeroes if it cannot be had. */

@@ -47,8 +47,8 @@ const struct interface *host_find(const struct host *host, const char *name);
 const struct interface *host_fetch(struct host *host, const char *name);
 const struct interface *host_find_index(const struct host *host, int index);
 
-#define for_each_interface(interface, host)                                     \
-	for (const struct interface *interface = (host)->by_index; (interface); \
+#define for_each_interface(interface, host)                                       \
+	for (const struct interface *(interface) = (host)->by_index; (interface); \
 	     (interface) = (interface)->by_index.next)
 
 /* Sends a request, frees it and waits for the outcome: the kernel's own errno. */
