@@ -36,8 +36,8 @@ struct watcher {
 	size_t count;
 };
 
-#define for_each_watched(link, watcher)               \
-	for (struct watched *link = (watcher)->links; \
+#define for_each_watched(link, watcher)                  \
+	for (struct watched * (link) = (watcher)->links; \
 	     (link) < (watcher)->links + (watcher)->count; (link)++)
 
 static struct weft_echoes echoes_of(const struct watcher *watcher, uint32_t label)
@@ -73,8 +73,7 @@ static void on_carrier_lost(int index, void *context)
 {
 	struct watcher *watcher = context;
 
-	for_each_watched(link, watcher)
-	{
+	for_each_watched(link, watcher) {
 		if (link->watch.exit.ifindex == (uint32_t)index)
 			liveness_fail(&link->liveness, clock_ns());
 	}
@@ -87,8 +86,7 @@ static uint64_t run_round(struct watcher *watcher)
 	struct weft_labels dead = {};
 	struct control_frame notice;
 
-	for_each_watched(link, watcher)
-	{
+	for_each_watched(link, watcher) {
 		if (now >= link->probe_at)
 			probe(watcher, link, now);
 		if (link->liveness.dead)
