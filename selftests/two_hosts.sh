@@ -14,8 +14,8 @@ declare -A HOLDER
 # add_host NAME NETWORK NUMBER
 add_host() {
 	ip_in router <<-EOF
-		link add $1 up type veth peer name eth0 netns $LAB-$1
-		address add $2.254/24 dev $1
+		link add to-$1 up type veth peer name eth0 netns $LAB-$1
+		address add $2.254/24 dev to-$1
 	EOF
 	ip_in "$1" <<-EOF
 		address add $2.$3/24 dev eth0

@@ -71,6 +71,7 @@ static void complain(struct channel *channel, const struct visitor *visitor, con
 static void forget(struct channel *channel, struct visitor *visitor)
 {
 	cease_as_stranger(visitor);
+	/* NOLINTNEXTLINE(clang-analyzer-*): it cannot follow what uthash keeps true. */
 	HASH_DEL(channel->visitors, visitor);
 	free(visitor);
 }
