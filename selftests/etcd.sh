@@ -10,8 +10,9 @@ source "$SELFTESTS/common/etcd.sh"
 # shellcheck source=common/cluster.sh
 source "$SELFTESTS/common/cluster.sh"
 
-# A member that is alone need not wait to be elected.
-HASTY=(--heartbeat-interval 10 --election-timeout 100)
+# A busy disk must not look like an outage. A member that is alone need not wait to be elected.
+NO_FSYNC=--unsafe-no-fsync
+HASTY=("$NO_FSYNC" --heartbeat-interval 10 --election-timeout 100)
 
 # start_on etcd|sqlite [ ETCD_OPTION... ]
 start_on() {
@@ -95,7 +96,7 @@ three_members_under_tls() {
 
 	cluster_cable
 	etcd_certificates $STORE_ADDRESS
-	etcd_up store $STORE_ADDRESS 3
+	etcd_up store $STORE_ADDRESS 3 $NO_FSYNC
 	# Nothing listens there.
 	export {http,https,all}_proxy=http://127.0.0.1:9 {no_proxy,NO_PROXY}=
 	cluster_start "$ETCD_STORE"
@@ -230,6 +231,26 @@ owners_and_names() {
 		"$(owner) $(weft_jq c '.[0].control' node show e1)"
 }
 
+# hold_loop NODE SECONDS: stops only the thread of the event loop, as a long reconcile would.
+# shellcheck disable=SC2016
+hold_loop() {
+	local -A ptrace=([x86_64]=101 [aarch64]=117)
+
+	[[ ${ptrace[$HOSTTYPE]:-} ]] || skip "does not know ptrace() on $HOSTTYPE"
+	spawn perl -e '($ptrace, $pid, $seconds, $SEIZE, $INTERRUPT) = (map($_ + 0, @ARGV), 0x4206, 0x4207);
+		syscall($ptrace, $_, $pid, 0, 0) and die $! for $SEIZE, $INTERRUPT;
+		sleep $seconds' "${ptrace[$HOSTTYPE]}" "$(pids_on "$1" weftd)" "$2"
+	wait_for 5 grep -q "tracing stop" "/proc/$(pids_on "$1" weftd)/status" || skip "cannot use ptrace()"
+}
+
+a_busy_node_is_waited_for() {
+	start_on etcd
+	hold_loop e1 5
+	check_eq "warnings of a change" "" "$(weft_on c port set blue/1 rate 7mbit 2>&1)"
+	check_contains "its meters by then" "rate 7Mbit" "$(tc -n "$LAB-e1" class show dev weft-wait)"
+	check_eq "links" "up up up up" "$(states link c)"
+}
+
 a_daemon_whose_name_was_taken_ends() {
 	start_on etcd
 	add_spare
@@ -263,6 +284,24 @@ a_wiped_store_is_followed_only_when_told() {
 	check_error "a change in a newer format" 2 "has format 2" weft_on e2 switch add red
 	end_daemon e2
 	check_error "a start on it" 2 "has format 2" weftd_on e2 --name e2 --store "$STORE"
+}
+
+a_node_moves_from_sqlite_to_etcd() {
+	local node
+
+	start_on sqlite
+	etcd_up store $STORE_ADDRESS 1 "${HASTY[@]}"
+	for node in "${NODES[@]}"; do
+		end_daemon "$node"
+	done
+	cluster_start "$ETCD_STORE"
+	check_eq "ports" "up up" "$(states port)"
+
+	end_daemon e2
+	launch e2 --store "sqlite:$SCRATCH/mistyped.db"
+	check_ok "the way back must be asked for" \
+		wait_for 10 contains_output --accept-store weft_on e2 port show
+	check_traffic "meanwhile"
 }
 
 check_full() {
@@ -318,8 +357,9 @@ bad_options_are_named() {
 }
 
 require_root
-require_command ip jq ping etcd etcdctl
+require_command ip tc jq ping perl etcd etcdctl
 run_cases three_members_under_tls traffic_outlasts_the_store \
 	"everything_returns_after_a_reboot "{etcd,sqlite} "owners_and_names "{etcd,sqlite} \
-	a_daemon_whose_name_was_taken_ends a_wiped_store_is_followed_only_when_told \
+	a_busy_node_is_waited_for a_daemon_whose_name_was_taken_ends \
+	a_wiped_store_is_followed_only_when_told a_node_moves_from_sqlite_to_etcd \
 	etcd_over_its_quota sqlite_on_a_full_disk bad_options_are_named

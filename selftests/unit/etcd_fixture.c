@@ -72,7 +72,7 @@ size_t etcd_fixture_count(const char *prefix)
 json_int_t etcd_fixture_moment(void)
 {
 	json_t *response = etcd_fixture_call("kv/range", range_under("none"));
-	json_int_t moment = etcd_get_integer(json_object_get(response, "header"), "revision");
+	json_int_t moment = etcd_get_moment(response);
 
 	json_decref(response);
 	return moment;
@@ -88,7 +88,8 @@ static _Noreturn void run_server(const char *option)
 	execve(ETCD_PROGRAM,
 	       (char *[]){ "etcd", "--data-dir", home, "--listen-client-urls", ETCD_URL,
 			   "--advertise-client-urls", ETCD_URL, "--heartbeat-interval=10",
-			   "--election-timeout=100", (char *)option, NULL },
+			   "--election-timeout=100", "--unsafe-no-fsync",
+			   "--backend-batch-interval=5ms", (char *)option, NULL },
 	       (char *[]){ NULL });
 	_exit(1);
 }
@@ -98,7 +99,7 @@ static void start_server(const char *option)
 	const uint64_t deadline = clock_ns() + START_PATIENCE_NS;
 	struct error err;
 
-	home = store_fixture_make_folder();
+	home = home ?: store_fixture_make_folder(P_tmpdir);
 	server = fork();
 	assert_true(server >= 0);
 	if (!server)
@@ -133,14 +134,22 @@ int etcd_fixture_start(void **state)
 	return 0;
 }
 
-int etcd_fixture_stop(void **state)
+static void stop_server(enum etcd_data data)
 {
-	if (!server)
-		return 0;
 	kill(server, SIGKILL);
 	waitpid(server, NULL, 0);
 	server = 0;
-	return store_fixture_remove_folder(home);
+	if (data == KEEP_DATA)
+		return;
+	assert_int_equal(store_fixture_remove_folder(home), 0);
+	home = NULL;
+}
+
+int etcd_fixture_stop(void **state)
+{
+	if (server)
+		stop_server(LOSE_DATA);
+	return 0;
 }
 
 bool etcd_fixture_is_running(void)
@@ -148,8 +157,8 @@ bool etcd_fixture_is_running(void)
 	return server;
 }
 
-void etcd_fixture_restart(const char *option)
+void etcd_fixture_restart(enum etcd_data data, const char *option)
 {
-	assert_int_equal(etcd_fixture_stop(NULL), 0);
+	stop_server(data);
 	start_server(option);
 }

@@ -9,12 +9,17 @@
 #define ETCD_PORT 2379
 #define ETCD_URL "http://127.0.0.1:2379"
 
+enum etcd_data {
+	KEEP_DATA,
+	LOSE_DATA,
+};
+
 /* For a group of cases. Without etcd or the right to a namespace, it says so and starts nothing. */
 int etcd_fixture_start(void **state);
 int etcd_fixture_stop(void **state);
 bool etcd_fixture_is_running(void);
-/* With no data, and this option if it is not NULL. */
-void etcd_fixture_restart(const char *option);
+/* Kills it first. `option` may be NULL. */
+void etcd_fixture_restart(enum etcd_data data, const char *option);
 
 /* Behind the store's back. Takes over the request; the caller frees the response. */
 json_t *etcd_fixture_call(const char *method, json_t *request);

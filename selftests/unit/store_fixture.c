@@ -15,11 +15,9 @@
 
 struct store_config store_fixture_config = { .path = STORE_FILE };
 
-/* In memory if it can be: every commit waits for the disk. */
-char *store_fixture_make_folder(void)
+char *store_fixture_make_folder(const char *parent)
 {
-	char *folder =
-		xasprintf("%s/weft-store.XXXXXX", access("/dev/shm", W_OK) ? P_tmpdir : "/dev/shm");
+	char *folder = xasprintf("%s/weft-store.XXXXXX", parent);
 
 	assert_non_null(mkdtemp(folder));
 	return folder;
@@ -42,7 +40,8 @@ int store_fixture_enter(void **state)
 {
 	if (etcd_fixture_is_running())
 		store_fixture_wipe();
-	*state = store_fixture_make_folder();
+	/* In memory if it can be: every commit waits for the disk. */
+	*state = store_fixture_make_folder(access("/dev/shm", W_OK) ? P_tmpdir : "/dev/shm");
 	return chdir(*state);
 }
 

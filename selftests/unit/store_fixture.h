@@ -20,7 +20,7 @@ int store_fixture_leave(void **state);
 /* Runs the cases on SQLite, and then on etcd. Gives an exit status. */
 int store_fixture_run_on_both(const struct CMUnitTest *tests, size_t count);
 
-char *store_fixture_make_folder(void);
+char *store_fixture_make_folder(const char *parent);
 /* Frees its name too. */
 int store_fixture_remove_folder(char *folder);
 

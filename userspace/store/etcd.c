@@ -62,7 +62,9 @@ void txn_if_head(json_t *txn, const struct head *head)
 
 static void etcd_await(struct store *store, int wake_fd, unsigned int ms)
 {
-	gateway_watch(etcd_of(store)->gateway, HEAD_KEY, wake_fd, ms);
+	const struct etcd *etcd = etcd_of(store);
+
+	gateway_watch(etcd->gateway, HEAD_KEY, etcd->read_at, wake_fd, ms);
 }
 
 static void etcd_close(struct store *store)

@@ -43,6 +43,7 @@ struct etcd {
 	struct store store;
 	struct gateway *gateway;
 	struct head head; /* the last that was seen */
+	uint64_t read_at; /* the moment of the last read */
 	bool swept;
 };
 

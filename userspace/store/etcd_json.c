@@ -119,6 +119,11 @@ uint64_t etcd_get_integer(const json_t *object, const char *field)
 	return strtoull(json_string_value(json_object_get(object, field)) ?: "0", NULL, 10);
 }
 
+uint64_t etcd_get_moment(const json_t *response)
+{
+	return etcd_get_integer(json_object_get(response, "header"), "revision");
+}
+
 char *etcd_get_bytes(const json_t *object, const char *field, size_t *size)
 {
 	const char *text = json_string_value(json_object_get(object, field)) ?: "";

@@ -39,6 +39,8 @@ const json_t *txn_found(const json_t *response, size_t index);
 
 /* These give 0, or an empty text, for a field that is absent. */
 uint64_t etcd_get_integer(const json_t *object, const char *field);
+/* etcd's own revision when it answered. Every write moves that on. */
+uint64_t etcd_get_moment(const json_t *response);
 /* Ends in a NUL, which `size` does not count. The caller frees it. `size` may be NULL. */
 char *etcd_get_bytes(const json_t *object, const char *field, size_t *size);
 

@@ -146,7 +146,7 @@ static int fetch_since(struct reading *reading, struct store_version since)
 		return ret;
 	ret = head_decode(reading->etcd, txn_found(response, 0), &reading->head, reading->err);
 	if (!ret) {
-		reading->moment = etcd_get_integer(json_object_get(response, "header"), "revision");
+		reading->moment = etcd_get_moment(response);
 		ret = since.revision ? fetch_changes(reading, since, response) : fetch_all(reading);
 	}
 	json_decref(response);
@@ -228,6 +228,7 @@ int etcd_read(struct store *store, struct store_version *since, store_record_fn 
 	if (ret)
 		return ret == -ERANGE ? -ENOTCONN : ret;
 	reading.etcd->head = reading.head;
+	reading.etcd->read_at = reading.moment;
 	*since = reading.head.version;
 	return 0;
 }

@@ -45,7 +45,7 @@ struct gateway {
 	struct curl_slist *headers;
 	struct transfer call, watch;
 	struct evbuffer *response;
-	bool news; /* the watch has said something */
+	uint64_t watched; /* the latest moment that the watch has told of since it was last asked */
 	char local_address[INET6_ADDRSTRLEN];
 };
 
@@ -62,11 +62,16 @@ static long status_of(const struct transfer *transfer)
 	return status;
 }
 
+/* A message that comes in pieces is taken for news. */
 static size_t on_watched(char *bytes, size_t one, size_t size, void *context)
 {
 	struct gateway *gateway = context;
+	json_t *message = json_loadb(bytes, size, 0, NULL);
+	uint64_t moment = etcd_get_moment(json_object_get(message, "result"));
 
-	gateway->news |= status_of(&gateway->watch) == HTTP_OK;
+	if (status_of(&gateway->watch) == HTTP_OK)
+		gateway->watched = MAX(gateway->watched, moment ?: UINT64_MAX);
+	json_decref(message);
 	return size;
 }
 
@@ -250,8 +255,8 @@ int gateway_call(struct gateway *gateway, const char *method, json_t *request, j
 }
 
 /*
- * A watch starts from the present, and its first word, that it has started, counts as news. So the
- * caller reads whatever came before, and no compaction can leave a gap.
+ * A watch starts from the present, and its first word says when that is. So the caller reads
+ * whatever came before, and no compaction can leave a gap.
  */
 static void start_watch(struct gateway *gateway, const char *key)
 {
@@ -264,7 +269,8 @@ static void start_watch(struct gateway *gateway, const char *key)
 	free(body);
 }
 
-void gateway_watch(struct gateway *gateway, const char *key, int wake_fd, unsigned int ms)
+void gateway_watch(struct gateway *gateway, const char *key, uint64_t moment, int wake_fd,
+		   unsigned int ms)
 {
 	struct curl_waitfd wake = { .fd = wake_fd, .events = CURL_WAIT_POLLIN };
 	const uint64_t deadline = clock_ns() + ms * NS_PER_MS;
@@ -273,14 +279,14 @@ void gateway_watch(struct gateway *gateway, const char *key, int wake_fd, unsign
 		stop(gateway, &gateway->watch);
 	if (!gateway->watch.running)
 		start_watch(gateway, key);
-	for (advance(gateway); !gateway->news && !wake.revents; advance(gateway)) {
+	for (advance(gateway); gateway->watched <= moment && !wake.revents; advance(gateway)) {
 		uint64_t left = less(deadline, clock_ns());
 
 		if (!left)
 			break;
 		curl_multi_poll(gateway->multi, &wake, 1, howmany(left, NS_PER_MS), NULL);
 	}
-	gateway->news = false;
+	gateway->watched = 0;
 }
 
 const char *gateway_url(const struct gateway *gateway)
@@ -349,8 +355,10 @@ static int set_up(struct gateway *gateway, struct transfer *transfer, const stru
 	curl_easy_setopt(easy, CURLOPT_ERRORBUFFER, transfer->fault);
 	curl_easy_setopt(easy, CURLOPT_WRITEFUNCTION, take);
 	curl_easy_setopt(easy, CURLOPT_WRITEDATA, gateway);
+#if CURL_AT_LEAST_VERSION(7, 87, 0)
 	/* Or to give up on a member would wait for the lookup of its name. */
 	curl_easy_setopt(easy, CURLOPT_QUICK_EXIT, 1L);
+#endif
 	if (!tls->ca)
 		return 0;
 	curl_easy_setopt(easy, CURLOPT_CAPATH, NULL);

@@ -20,8 +20,9 @@ void gateway_close(struct gateway *gateway);
 int gateway_call(struct gateway *gateway, const char *method, json_t *request, json_t **response,
 		 struct error *err);
 
-/* Returns when the key may have changed, `wake_fd` is readable or the time is up. */
-void gateway_watch(struct gateway *gateway, const char *key, int wake_fd, unsigned int ms);
+/* Returns when the key may have changed since `moment`, `wake_fd` is readable or the time is up. */
+void gateway_watch(struct gateway *gateway, const char *key, uint64_t moment, int wake_fd,
+		   unsigned int ms);
 
 /* For messages: the member in use. */
 const char *gateway_url(const struct gateway *gateway);

@@ -153,17 +153,16 @@ static void on_loaded(void *context)
 			review_deadline(waiter);
 	}
 	if (follower->waiters)
-		start_load(follower);
-	else
-		worker_run(follower->worker, await_news, start_load, follower);
+		return start_load(follower);
+	/* Those who woke it have been served. */
+	eventfd_read(follower->wake, &(eventfd_t){ 0 });
+	worker_run(follower->worker, await_news, start_load, follower);
 }
 
 static void start_load(void *context)
 {
 	struct follower *follower = context;
-	eventfd_t count;
 
-	eventfd_read(follower->wake, &count);
 	follower->loads++;
 	follower->census = follower->census_wanted;
 	follower->census_wanted = false;
