@@ -163,7 +163,7 @@ static bool set_xdp(struct datapath *datapath, const struct interface *interface
 	const struct datapath_bpf *bpf = datapath->bpf;
 
 	if (attached->wants_xdp) {
-		int ret = hooks_set_xdp(interface->index,
+		int ret = hooks_set_xdp(datapath->host, interface->index,
 					link ? bpf->progs.weft_link_xdp : bpf->progs.weft_port_xdp);
 
 		if (!ret)
@@ -173,7 +173,7 @@ static bool set_xdp(struct datapath *datapath, const struct interface *interface
 				  "interface \"%s\" uses TC, as it refused XDP: %s",
 				  interface->name, strerror(-ret));
 	}
-	hooks_set_xdp(interface->index, NULL);
+	hooks_set_xdp(datapath->host, interface->index, NULL);
 	return false;
 }
 

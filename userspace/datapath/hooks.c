@@ -131,13 +131,14 @@ static bool has_filters(struct host *host, int index, bool egress)
 }
 
 /* Gives -ENOENT if there is none, and -EBUSY if it is someone else's. */
-static int open_own_xdp(int index)
+static int open_own_xdp(struct host *host, int index)
 {
 	LIBBPF_OPTS(bpf_xdp_query_opts, query);
 	struct bpf_prog_info info;
 	int fd;
 
-	if (bpf_xdp_query(index, 0, &query) || query.attach_mode == XDP_ATTACHED_NONE)
+	/* libbpf lists every interface to answer, which is slow where there are thousands. */
+	if (!host_has_xdp(host, index) || bpf_xdp_query(index, 0, &query))
 		return -ENOENT;
 	fd = bpf_prog_get_fd_by_id(query.drv_prog_id);
 	if (fd < 0)
@@ -149,18 +150,18 @@ static int open_own_xdp(int index)
 	return -EBUSY;
 }
 
-bool hooks_has_foreign_xdp(int index)
+bool hooks_has_foreign_xdp(struct host *host, int index)
 {
-	int fd = open_own_xdp(index);
+	int fd = open_own_xdp(host, index);
 
 	if (fd >= 0)
 		close(fd);
 	return fd == -EBUSY;
 }
 
-int hooks_set_xdp(int index, const struct bpf_program *program)
+int hooks_set_xdp(struct host *host, int index, const struct bpf_program *program)
 {
-	int old = open_own_xdp(index), fd = program ? bpf_program__fd(program) : -1, ret = 0;
+	int old = open_own_xdp(host, index), fd = program ? bpf_program__fd(program) : -1, ret = 0;
 	LIBBPF_OPTS(bpf_xdp_attach_opts, swap, .old_prog_fd = old);
 
 	if (old < 0 && !program)
@@ -177,7 +178,7 @@ int hooks_set_xdp(int index, const struct bpf_program *program)
 int hooks_release(struct host *host, int index, const struct weft_attachment *made)
 {
 	const struct filter own = find_own_filter(host, index);
-	int ret = hooks_set_xdp(index, NULL);
+	int ret = hooks_set_xdp(host, index, NULL);
 	bool found = made || own.priority || ret != -ENOENT;
 
 	if (ret == -ENOENT)

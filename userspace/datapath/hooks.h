@@ -39,8 +39,8 @@ uint32_t hooks_find_tc(struct host *host, int index);
 int hooks_open_tcx(int index, const struct bpf_program *program);
 
 /* With no program, takes ours off; -ENOENT if there is none. */
-int hooks_set_xdp(int index, const struct bpf_program *program);
-bool hooks_has_foreign_xdp(int index);
+int hooks_set_xdp(struct host *host, int index, const struct bpf_program *program);
+bool hooks_has_foreign_xdp(struct host *host, int index);
 
 /*
  * Takes our programs off, and undoes what `made` records, which may be NULL. The clsact goes only

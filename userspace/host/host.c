@@ -294,23 +294,32 @@ uint64_t host_dropped(struct host *host, int index)
 	return dropped;
 }
 
-static void take_xdp(struct nl_msg *message, void *has_xdp)
+static void take_xdp_mode(struct nl_msg *message, void *mode)
 {
-	struct nlattr *mode = find_xdp_attribute(message, IFLA_XDP_ATTACHED);
+	struct nlattr *attr = find_xdp_attribute(message, IFLA_XDP_ATTACHED);
 
-	*(bool *)has_xdp = mode && nla_get_u8(mode) == XDP_ATTACHED_DRV;
+	*(uint8_t *)mode = attr ? nla_get_u8(attr) : XDP_ATTACHED_NONE;
+}
+
+bool host_has_xdp(struct host *host, int index)
+{
+	uint8_t mode = XDP_ATTACHED_NONE;
+
+	host_ask(host, link_message(RTM_GETLINK, 0, (struct ifinfomsg){ .ifi_index = index }),
+		 take_xdp_mode, &mode);
+	return mode != XDP_ATTACHED_NONE;
 }
 
 bool host_peer_has_xdp(struct host *host, const struct interface *veth)
 {
 	struct nl_msg *message =
 		link_message(RTM_GETLINK, 0, (struct ifinfomsg){ .ifi_index = veth->peer_index });
-	bool has_xdp = false;
+	uint8_t mode = XDP_ATTACHED_NONE;
 
 	if (message && veth->peer_namespace >= 0)
 		nla_put_s32(message, IFLA_TARGET_NETNSID, veth->peer_namespace);
-	host_ask(host, message, take_xdp, &has_xdp);
-	return has_xdp;
+	host_ask(host, message, take_xdp_mode, &mode);
+	return mode == XDP_ATTACHED_DRV;
 }
 
 /* Thousands of our own classes would overrun the socket. A filter reads in network order. */

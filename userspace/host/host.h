@@ -59,6 +59,8 @@ int host_ask(struct host *host, struct nl_msg *message, host_answer_fn *answer, 
 int host_set_flag(struct host *host, int index, unsigned int flag, bool on);
 /* Frames that it has dropped, in both directions. */
 uint64_t host_dropped(struct host *host, int index);
+/* In any mode. */
+bool host_has_xdp(struct host *host, int index);
 /* Whether the far end of a veth has an XDP program, without which it takes no redirect. */
 bool host_peer_has_xdp(struct host *host, const struct interface *veth);
 

@@ -21,7 +21,7 @@ static const char *objection_to(struct host *host, const struct interface *inter
 		return "is not Ethernet";
 	if (interface->enslaved)
 		return "belongs to a bridge or a bond; take it out first";
-	if (command->hook == WEFT_HOOK_XDP && hooks_has_foreign_xdp(interface->index))
+	if (command->hook == WEFT_HOOK_XDP && hooks_has_foreign_xdp(host, interface->index))
 		return "has someone else's XDP program; use \"hook tc\"";
 	if (command->hook == WEFT_HOOK_XDP && command->cmd == WEFT_CMD_PORT_ADD &&
 	    !attach_xdp_suits_port(host, interface))
