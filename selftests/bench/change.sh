@@ -30,8 +30,10 @@ time_changes() {
 		printf "port set blue/%d rate $((11 + i))mbit\n" 1 2 >"$SCRATCH/change"
 		must timed "$WEFT" -n "$LAB-${NODES[i % 3]}" -b "$SCRATCH/change"
 		times+=("$(ratio "$ELAPSED" 1e-3)")
-		has_meter e1 $((11 + i)) && has_meter e2 $((11 + i)) &&
-			[[ $(class_rates c) != "$before" ]] || ((++late))
+		if ! has_meter e1 $((11 + i)) || ! has_meter e2 $((11 + i)) ||
+			[[ $(class_rates c) == "$before" ]]; then
+			((++late))
+		fi
 	done
 	"$2" "$1: median of $CHANGES, ms" "$(median "${times[@]}")" 50
 	figure "$1: longest, ms" "$(printf '%s\n' "${times[@]}" | sort -g | tail -n 1)"

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "etcd_fixture.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <net/if.h>
 #include <sched.h>
@@ -76,6 +77,15 @@ json_int_t etcd_fixture_moment(void)
 
 	json_decref(response);
 	return moment;
+}
+
+bool etcd_fixture_has_forgotten(json_int_t moment)
+{
+	json_t *range = range_under("none");
+	struct error err;
+
+	json_object_set_new(range, "revision", etcd_integer(moment));
+	return try_call("kv/range", range, NULL, &err) == -ERANGE;
 }
 
 static _Noreturn void run_server(const char *option)

@@ -28,5 +28,6 @@ void etcd_fixture_delete(const char *prefix);
 size_t etcd_fixture_count(const char *prefix);
 /* etcd's own revision, which every write moves on. */
 json_int_t etcd_fixture_moment(void);
+bool etcd_fixture_has_forgotten(json_int_t moment);
 
 #endif

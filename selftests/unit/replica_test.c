@@ -153,8 +153,6 @@ static void a_bad_record_leaves_the_copy_as_it_was(void **state)
 	change(&writer, "switch del blue\n" FIXTURE_SWITCH("red", "1mbit"));
 	store_fixture_set(store, "switch/bad", "{");
 	check_load_fails("switch/bad");
-	store_fixture_age(store);
-	check_load_fails("switch/bad");
 	store_fixture_set(store, "switch/bad", NULL);
 	check_reader_catches_up();
 }

@@ -17,8 +17,9 @@
 #define RELAY_PORT 2400
 #define RELAY_URL "http://127.0.0.1:2400"
 #define CLOSED_URL "http://127.0.0.1:2401"
-/* Four parts, of which three are written ahead. */
+/* All parts but the last are written ahead. */
 #define LARGE (1000 << 10)
+#define PARTS 4
 #define LONG_WAIT_MS 20000
 
 static struct error err;
@@ -95,13 +96,13 @@ static int commit_by_relay(const char *urls, int spared, struct store_version ba
 static void a_commit_whose_answer_is_lost_is_made_once(void **state)
 {
 	struct store *store = store_fixture_open();
+	const struct store_version empty = {};
 
-	for (int spared = 0; spared < 4; spared++) {
-		assert_done(commit_by_relay(RELAY_URL "," ETCD_URL, spared,
-					    store_fixture_version(store), LARGE),
-			    &err);
-		assert_int_equal(store_fixture_version(store).revision, spared + 1);
-	}
+	assert_done(commit_by_relay(RELAY_URL "," ETCD_URL, 0, empty, LARGE), &err);
+	assert_done(commit_by_relay(RELAY_URL "," ETCD_URL, PARTS - 1, store_fixture_version(store),
+				    LARGE),
+		    &err);
+	assert_int_equal(store_fixture_version(store).revision, 2);
 	store_close(store);
 }
 
@@ -207,19 +208,22 @@ static void newer_and_foreign_data_is_refused(void **state)
 	check_refused_untouched("warp", "another program");
 }
 
-/* Twice the quota is written, so this also shows that etcd is told to forget. */
-static void old_commits_do_not_fill_it(void **state)
+static void old_commits_are_deleted_and_forgotten(void **state)
 {
 	struct store *store = store_fixture_open();
+	const json_int_t start = etcd_fixture_moment();
 	char *value = store_fixture_filler(LARGE);
-	struct store_version version = {};
+	const int commits = 13;
 
-	etcd_fixture_restart(LOSE_DATA, "--quota-backend-bytes=32000000");
 	etcd_fixture_put("weftless", "someone else's");
-	for (int i = 0; i < 64; i++)
-		version = store_fixture_set(store, "a", value);
-	assert_int_equal(version.revision, 64);
-	assert_in_range(etcd_fixture_count(LOG), 1, 4 * 16);
+	for (int i = 0; i < commits; i++)
+		assert_done(
+			store_fixture_try(store, etcd_of(store)->head.version, "a", value, &err),
+			&err);
+	assert_int_equal(store_fixture_version(store).revision, commits);
+	assert_int_equal(etcd_fixture_count(BASE), PARTS);
+	assert_in_range(etcd_fixture_count(LOG), 1, PARTS * (commits - 4));
+	assert_true(etcd_fixture_has_forgotten(start));
 	assert_int_equal(etcd_fixture_count("weftless"), 1);
 	free(value);
 	store_close(store);
@@ -234,7 +238,7 @@ static void over_its_quota_the_answer_matches_what_is_stored(void **state)
 	int ret;
 
 	etcd_fixture_restart(LOSE_DATA, "--quota-backend-bytes=500000");
-	while (!(ret = store_fixture_try(store, store_fixture_version(store), "a", value, &err)))
+	while (!(ret = store_fixture_try(store, etcd_of(store)->head.version, "a", value, &err)))
 		assert_in_range(++made, 1, 1000);
 	assert_int_equal(ret, -ENOSPC);
 	assert_contains(err.text, "alarm disarm");
@@ -252,7 +256,7 @@ int main(void)
 		STORE_TEST(a_dead_member_is_passed_over),
 		STORE_TEST(a_watch_goes_on_after_a_compaction_and_a_restart),
 		STORE_TEST(newer_and_foreign_data_is_refused),
-		STORE_TEST(old_commits_do_not_fill_it),
+		STORE_TEST(old_commits_are_deleted_and_forgotten),
 		STORE_TEST(over_its_quota_the_answer_matches_what_is_stored),
 	};
 

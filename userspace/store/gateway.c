@@ -14,7 +14,7 @@
 
 #define DEFAULT_PORT "2379"
 /* Long enough for an election, and short enough for a user. */
-#define CALL_PATIENCE_NS (4 * NS_PER_SEC)
+#define CALL_PATIENCE_NS (5 * NS_PER_SEC)
 /* A member that is silent for so long is passed over. It gets twice that the next time. */
 #define SILENCE_NS NS_PER_SEC
 #define POLL_MS 50
