@@ -23,6 +23,8 @@
 #define LONG_WAIT_MS 20000
 
 static struct error err;
+/* What the relay says in place of the answer that it drops. */
+static const char *last_words = "";
 
 static struct store *open_urls(const char *urls)
 {
@@ -58,7 +60,7 @@ static _Noreturn void relay(int listener, int spared)
 			break;
 		if (from && memmem(bytes, size, "response_put", strlen("response_put")) &&
 		    !spared--)
-			_exit(0);
+			_exit(write(ends[0].fd, last_words, strlen(last_words)) < 0);
 		if (write(ends[!from].fd, bytes, size) != size)
 			break;
 	}
@@ -229,7 +231,21 @@ static void old_commits_are_deleted_and_forgotten(void **state)
 	store_close(store);
 }
 
-/* etcd carries out the write that goes over its quota, and reports that it has failed. */
+/* etcd does this to a write that finds the quota used up only after the log has taken it. */
+static void a_commit_that_is_made_and_yet_refused_counts_as_made(void **state)
+{
+	struct store *store = store_fixture_open();
+	int ret;
+
+	last_words = "HTTP/1.0 429 Too Many Requests\r\n\r\n"
+		     "{\"code\":8,\"message\":\"etcdserver: mvcc: database space exceeded\"}";
+	ret = commit_by_relay(RELAY_URL "," ETCD_URL, 0, store_fixture_version(store), 1);
+	last_words = "";
+	assert_done(ret, &err);
+	assert_string_equal(store_fixture_records(store), "relayed=x@1 ");
+	store_close(store);
+}
+
 static void over_its_quota_the_answer_matches_what_is_stored(void **state)
 {
 	struct store *store = store_fixture_open();
@@ -257,6 +273,7 @@ int main(void)
 		STORE_TEST(a_watch_goes_on_after_a_compaction_and_a_restart),
 		STORE_TEST(newer_and_foreign_data_is_refused),
 		STORE_TEST(old_commits_are_deleted_and_forgotten),
+		STORE_TEST(a_commit_that_is_made_and_yet_refused_counts_as_made),
 		STORE_TEST(over_its_quota_the_answer_matches_what_is_stored),
 	};
 
