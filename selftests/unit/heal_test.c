@@ -145,6 +145,19 @@ static void what_one_cannot_use_goes_to_the_other(void **state)
 	assert_in_range(held("a", "c2"), 18 * MBIT, NARROW - 4540000);
 }
 
+static void shares_follow_what_was_lent(void **state)
+{
+	uint64_t all;
+
+	start(THREE_PATHS, "node set c3 drain on\n" SWITCH("b", "50mbit") SWITCH("a", "60mbit"));
+	fixture_change(&fabric, "node set c3 drain off");
+	fixture_carrier(fabric, "c1", "e2", false);
+	all = held("a", "c2") + held("a", "c3");
+	assert_in_range(held("a", "c3"), 1, NARROW / 2);
+	assert_string_equal(first_hop(sw("a")->paths), "c2");
+	assert_in_range(sw("a")->paths->share * all / held("a", "c2"), 980000, 1020000);
+}
+
 static void a_claim_is_kept_and_a_loan_is_not(void **state)
 {
 	start(FIXTURE_TWO_PATHS, SWITCH("a", "80mbit"));
@@ -225,7 +238,7 @@ static void protection_has_a_limit(void **state)
 		sprintf(strchr(lab, '\0'), "node n%u\nlink n%u n%u rate 1gbit\n", i, i - 1, i);
 		sprintf(strchr(batch, '\0'), "port add a/%u node n%u dev x rate 1mbit\n", i, i);
 	}
-	strcat(lab, "link n59 n0 rate 1gbit\n");
+	sprintf(strchr(lab, '\0'), "link n59 n0 rate 1gbit\n");
 	start(lab, "");
 	fixture_refuse(&fabric, batch, WEFT_FAILED, "limit of 32768 standby paths");
 }
@@ -326,6 +339,7 @@ int main(void)
 		TEST(a_switch_moves_and_returns_to_its_shorter_path),
 		TEST(degraded_switches_get_equal_parts_of_their_rates),
 		TEST(what_one_cannot_use_goes_to_the_other),
+		TEST(shares_follow_what_was_lent),
 		TEST(a_claim_is_kept_and_a_loan_is_not),
 		TEST(nodes_that_still_reach_each_other_go_on),
 		TEST(a_smaller_mtu_overbooks_nothing),
