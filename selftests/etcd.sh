@@ -121,10 +121,10 @@ three_members_under_tls() {
 }
 
 check_outage() {
-	check_eq "ports while etcd is $1" "up up" "$(states port)"
-	check_error "show" 0 "may be out of date" weft_on e1 switch show blue
 	check_error "a change" 2 "nothing was changed: cannot reach the store" \
 		weft_on e1 switch del blue
+	check_eq "ports while etcd is $1" "up up" "$(states port)"
+	check_error "show" 0 "may be out of date" weft_on e1 switch show blue
 	check_traffic "while etcd is $1"
 }
 

@@ -58,6 +58,7 @@ static void on_proposed(void *context)
 
 	if (proposer->outcome < 0) {
 		proposal.failure = proposer->err;
+		proposal.unreachable = proposer->outcome == -ENOTCONN;
 		proposal.in_doubt = proposer->outcome == -ETIMEDOUT;
 	} else if (proposer->outcome != NOTHING_TO_PROPOSE) {
 		proposal.base = base;

@@ -14,6 +14,7 @@ struct proposer;
 
 struct proposal {
 	struct error failure; /* WEFT_DONE if there was none */
+	bool unreachable; /* the failure is that of a store which cannot be had */
 	bool in_doubt; /* in spite of the failure, the draft may have been committed */
 	const struct fabric *base, *draft; /* NULL unless the draft was committed */
 	uint64_t revision; /* the first that holds all that was wanted */

@@ -123,8 +123,8 @@ static void on_proposed(const struct proposal *proposal, void *context)
 	struct transaction *transaction = context;
 	struct touched touched;
 
-	if (proposal->in_doubt)
-		return fail_for_store(transaction, &proposal->failure, true);
+	if (proposal->unreachable || proposal->in_doubt)
+		return fail_for_store(transaction, &proposal->failure, proposal->in_doubt);
 	transaction->result = proposal->failure;
 	if (!proposal->draft)
 		return finish(transaction);
@@ -212,9 +212,27 @@ static void check(const struct error *store_failure, void *context)
 		admit(transaction);
 }
 
+static bool names_a_stranger(const struct transaction *transaction)
+{
+	for (size_t i = 0; i < transaction->count; i++) {
+		const struct command *command = &transaction->commands[i];
+
+		if (command_has(command, WEFT_A_NODE) &&
+		    !fabric_find_node(transaction->daemon->replica.fabric, command->node))
+			return true;
+	}
+	return false;
+}
+
+/* The replica need only know the nodes, since admission reads the store. etcd's is watched. */
 static void begin(struct transaction *transaction)
 {
-	follower_refresh(transaction->daemon, STORE_PATIENCE_MS, check, transaction);
+	struct daemon *daemon = transaction->daemon;
+
+	if (daemon->store.urls && !daemon->store_failure.status && !names_a_stranger(transaction))
+		check(&daemon->store_failure, transaction);
+	else
+		follower_refresh(daemon, STORE_PATIENCE_MS, check, transaction);
 }
 
 void transaction_start(struct daemon *daemon, struct command *commands, size_t count,
