@@ -11,15 +11,6 @@ other_side() {
 	tr ab ba <<<"$1"
 }
 
-# signal_daemons SIGNAL NODE...
-signal_daemons() {
-	local node
-
-	for node in "${@:2}"; do
-		must kill "-$1" "$(pids_on "$node" weftd)"
-	done
-}
-
 check_all_up() {
 	check_soon "links that are down" "$PATIENCE" "" down_links
 }

@@ -60,7 +60,7 @@ daemon_stalls() {
 node_reboots() {
 	pick "${NODES[@]}"
 	kill_daemon "$PICK"
-	must on "n$PICK" "$WEFT" cleanup >/dev/null
+	must clean_up "n$PICK"
 	MEND=(start_daemon "$PICK")
 }
 
@@ -258,7 +258,8 @@ hash_entries() {
 	sed -n 's/^map_id:\s*//p' "/proc/${DAEMONS[$1]}/fdinfo/"* 2>/dev/null | sort -u |
 		while read -r map; do
 			bpftool -j map show id "$map" | jq -ej 'select(.type | test("hash")) | "\(.name) "' &&
-				bpftool -j map dump id "$map" | jq 'map(select([.formatted.key.vni?] != [0])) | length'
+				bpftool -j map dump id "$map" |
+				jq 'map(select([.formatted.key | .. | .vni? // empty] != [0])) | length'
 		done | sort | xargs
 }
 

@@ -329,6 +329,11 @@ weft_on() {
 	timeout 60 "$WEFT" -n "$LAB-$1" "${@:2}"
 }
 
+# clean_up NODE: for one that is in no lab.
+clean_up() {
+	weft_on "$1" cleanup >/dev/null
+}
+
 # weft_jq NODE FILTER WORD...: as in `weft_jq e1 '.[0].in_bytes' -s port show`.
 weft_jq() {
 	weft_on "$1" -j "${@:3}" | jq -cr "$2"
@@ -340,6 +345,17 @@ pids_on() {
 
 	for pid in $(ip netns pids "$LAB-$1"); do
 		[[ $(cat "/proc/$pid/comm" 2>/dev/null) != "$2" ]] || echo "$pid"
+	done
+}
+
+# signal_daemons SIGNAL NODE...
+signal_daemons() {
+	local node pid
+
+	for node in "${@:2}"; do
+		for pid in $(pids_on "$node" weftd); do
+			kill "-$1" "$pid"
+		done
 	done
 }
 

@@ -57,11 +57,7 @@ add_host() {
 start_node() {
 	spawn_on "$1" "$WEFT_BUILD/weftd" --name "$1" --store "sqlite:$SCRATCH/$LAB.db" \
 		${PROBE:+--probe "$PROBE"} 2>>"$SCRATCH/$LAB-$1.log"
-	defer end_resequencer "$1"
-}
-
-end_resequencer() {
-	ip -n "$LAB-$1" link del weft-reseq 2>/dev/null
+	defer clean_up "$1"
 }
 
 network() {

@@ -66,8 +66,8 @@ the_how_to_works() {
 	add_host a 192.0.2 1
 	add_host b 198.51.100 2
 	export -f scp
-	defer on a "$WEFT" cleanup
-	defer on b "$WEFT" cleanup
+	defer clean_up a
+	defer clean_up b
 
 	mapfile -t lines < <(examples)
 	for line in "${lines[@]}"; do

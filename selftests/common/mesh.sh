@@ -118,7 +118,7 @@ mesh_up() {
 	mesh_hardware
 	mesh_store "$1"
 	for node in "${NODES[@]}"; do
-		defer ip netns exec "$LAB-n$node" "$WEFT" cleanup
+		defer clean_up "n$node"
 		start_daemon "$node"
 	done
 	wait_for 60 prints 4 weft_jq n1 'map(select(.state == "up")) | length' node show ||

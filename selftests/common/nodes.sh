@@ -35,17 +35,6 @@ start_daemons() {
 	done
 }
 
-# signal_daemons SIGNAL NODE...
-signal_daemons() {
-	local node pid
-
-	for node in "${@:2}"; do
-		for pid in $(pids_on "$node" weftd); do
-			kill "-$1" "$pid"
-		done
-	done
-}
-
 # end_daemons SIGNAL NODE...
 end_daemons() {
 	local node
@@ -75,10 +64,6 @@ plug() {
 		address add 192.0.2.$1/24 dev eth0
 		link set eth0 up
 	EOF
-}
-
-clean_up() {
-	weft_on "$1" cleanup >/dev/null
 }
 
 lay_uplink() {
