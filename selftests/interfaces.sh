@@ -98,12 +98,17 @@ a_port_is_remade_100_times() {
 	check_at_least "frames counted" $((first + 1)) "$(weft_jq e1 '.[0].in_packets' -s port show blue/1)"
 }
 
-# Far more events than the daemon's socket holds.
+# Until the paused daemon's socket overruns. Deleting an interface can take the kernel 10 ms, so a
+# few of them change many times, unless WEFT_CHURN asks for more pairs.
 churn() {
 	must ip -n "$LAB-e1" -batch - < <(
-		seq -f 'link add churn%g group 7 up type veth' 1000
+		seq -f 'link add churn%g group 7 up type veth' "${WEFT_CHURN:-10}"
+		seq -f 'link set churn1 mtu %g' 1501 9500
 		echo "link del group 7"
 	)
+	# shellcheck disable=SC2016
+	check_at_least "events that the daemon missed" 1 \
+		"$(on e1 awk '$4 == "00000009" { print $9 }' /proc/net/netlink)"
 }
 
 # Frames for h1, and floods.
@@ -125,7 +130,7 @@ a_stranger_takes_the_index() {
 	bare_nodes
 	join_nodes tc
 	index=$(on e1 cat /sys/class/net/h1/ifindex)
-	signal_daemons "$1" e1
+	if [[ $1 == KILL ]]; then end_daemons KILL e1; else signal_daemons STOP e1; fi
 	[[ $1 == KILL ]] || churn
 	must ip -n "$LAB-e1" link del h1
 	plug 3 index "$index" promisc on
