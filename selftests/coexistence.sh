@@ -85,6 +85,20 @@ an_xdp_program_is_never_displaced() {
 	check_eq "the program after a cleanup" "$theirs" "$(xdp_program e1 uplink)"
 }
 
+# A filter there would be on every interface that shares the block.
+a_shared_block_is_left_alone() {
+	bare_nodes
+	join_nodes tc
+	plug 3
+	must tc -n "$LAB-e1" qdisc add dev h3 ingress_block 1 clsact
+	check_error "port add" 0 'cannot attach to interface "h3"' \
+		weft_on e1 port add blue/3 dev h3 rate 1mbit
+	check_eq "ports" '["up","up","down"]' "$(states port)"
+	check_eq "filters in the block" "" "$(tc -n "$LAB-e1" filter show block 1)"
+	must tc -n "$LAB-e1" qdisc del dev h3 clsact
+	check_ok "h3 pings h2 once it is gone" ping_from h3 192.0.2.2
+}
+
 own_state() {
 	local dev
 
@@ -130,4 +144,4 @@ require_command ip tc jq ping sysctl taskset cc "${CLANG:-clang}"
 build_foreign
 run_cases a_link_goes_ahead_of_a_filter_that_it_finds filters_that_cannot_be_passed_are_warned_of \
 	a_filter_ahead_of_ours_sees_frames_first an_xdp_program_is_never_displaced \
-	what_is_taken_from_us_is_restored
+	a_shared_block_is_left_alone what_is_taken_from_us_is_restored

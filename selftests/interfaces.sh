@@ -10,7 +10,7 @@ source "$(dirname "$0")/common/nodes.sh"
 
 # pair [ LINK_WORDS ]
 pair() {
-	lab_up <<-EOF 2>/dev/null
+	lab_up <<-EOF
 		node e1
 		node e2
 		link e1 e2 rate 100gbit ${1:-}

@@ -9,6 +9,9 @@
 #include "datapath/meters.h"
 #include "fabric/derive.h"
 
+/* An interface may refuse our programs for a cause that passes without an event. */
+#define HOOK_RETRY_NS NS_PER_SEC
+
 struct pass {
 	struct datapath *datapath;
 	const struct fabric *fabric;
@@ -256,6 +259,8 @@ void reconcile(struct datapath *datapath, const struct fabric *fabric, bool chan
 	}
 	if (pass->hooks_differ)
 		run_pass(pass);
+	if (pass->hook_trouble.text[0])
+		is_before(pass, clock_ns() + HOOK_RETRY_NS);
 	if (!outcome->trouble.text[0])
 		outcome->trouble =
 			pass->hook_trouble.text[0] ? pass->hook_trouble : datapath->warning;

@@ -14,7 +14,7 @@
 
 struct reconcile_outcome {
 	bool routes_held_back;
-	uint64_t again_at; /* when something stops lingering, or 0 */
+	uint64_t again_at; /* when something stops lingering or is to be tried again, or 0 */
 	struct error trouble; /* the first thing that failed; all else has been done */
 };
 
