@@ -123,17 +123,51 @@ three_members_under_tls() {
 check_outage() {
 	check_error "a change" 2 "nothing was changed: cannot reach the store" \
 		weft_on e1 switch del blue
-	check_eq "ports while etcd is $1" "up up" "$(states port)"
+	check_eq "ports while etcd is $1" "up up up up" "$(states port)"
 	check_error "show" 0 "may be out of date" weft_on e1 switch show blue
 	check_traffic "while etcd is $1"
 }
 
+# A way round c, which only green has reserved.
+add_bypass() {
+	local node
+
+	cable e1 e2 e2 e1 1700
+	for node in e1 e2; do
+		cable "$node" green "$node" guest
+	done
+	must batch c "link add node "{"e1 dev e2","e2 dev e1"}" rate 100mbit"
+	must wait_for 10 prints "" down_links e1
+	must batch c "switch add green" "switch set green protect on" \
+		"port add green/"{"1 node e1","2 node e2"}" dev green rate 10mbit"
+}
+
+# down_links NODE_TO_ASK
+down_links() {
+	weft_jq "$1" 'map(select(.state != "up") | .from + ">" + .dev) | sort | join(" ")' \
+		link show 2>/dev/null
+}
+
+check_cut_is_shown() {
+	local node
+
+	must ip -n "$LAB-c" link set e2 down
+	for node in "${NODES[@]}"; do
+		check_soon "dead links, on $node" 10 "c>e2 e2>c" down_links "$node"
+	done
+	check_eq "blue and the protected green" "degraded ok" "$(states switch)"
+	must ip -n "$LAB-c" link set e2 up
+	check_soon "switches after the repair" 10 "ok ok" states switch
+}
+
 traffic_outlasts_the_store() {
 	start_on etcd
+	add_bypass
 	must kill -STOP "$(etcd_pid 1)"
 	check_outage silent
 	etcd_kill 1
 	check_outage dead
+	check_cut_is_shown
 
 	end_daemon e2
 	launch e2
@@ -145,7 +179,7 @@ traffic_outlasts_the_store() {
 	etcd_start 1
 	await_daemon e2
 	check_ok "a change afterwards" wait_for 10 weft_on e1 port set blue/1 rate 7mbit
-	check_eq "links" "up up up up" "$(states link)"
+	check_soon "dead links" 10 "" down_links e1
 	check_contains "the log" "the store is back" "$(log_of e1)"
 }
 

@@ -218,6 +218,13 @@ bool routes_set_faults(struct routes *routes, uint32_t node, const struct weft_l
 	return news;
 }
 
+void routes_get_faults(struct routes *routes, uint32_t node, struct weft_labels *dead)
+{
+	pthread_mutex_lock(&routes->lock);
+	memcpy(dead, routes->faults.down[node], sizeof(*dead));
+	pthread_mutex_unlock(&routes->lock);
+}
+
 bool routes_get(struct routes *routes, const struct weft_key *key, struct weft_route *route)
 {
 	const struct weft_route *found;

@@ -50,6 +50,7 @@ bool routes_prepare(struct routes *routes);
  * must then follow, which returns routes to links that work again.
  */
 bool routes_set_faults(struct routes *routes, uint32_t node, const struct weft_labels *dead);
+void routes_get_faults(struct routes *routes, uint32_t node, struct weft_labels *dead);
 
 /* False if there is none. */
 bool routes_get(struct routes *routes, const struct weft_key *key, struct weft_route *route);

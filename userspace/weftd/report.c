@@ -8,6 +8,7 @@
 #include "fabric/rows.h"
 #include "host/module.h"
 #include "weftd/addresses.h"
+#include "weftd/known.h"
 #include "weftd/owners.h"
 #include "weftd/paths.h"
 
@@ -305,25 +306,36 @@ static void report_switch(struct report *report, const struct vswitch *sw)
 	}
 }
 
+static void report_all(struct report *report)
+{
+	const struct fabric *fabric = report->fabric;
+
+	if (report->command->cmd == WEFT_CMD_NODE_GET)
+		return report_nodes(report);
+	if (report->command->cmd == WEFT_CMD_LINK_GET)
+		return report_links(report);
+	for (size_t i = 0; i < fabric->switch_count; i++) {
+		if (picks_switch(report->command, fabric->switches[i]))
+			report_switch(report, fabric->switches[i]);
+	}
+}
+
 static void make_rows(struct report *report, struct daemon *daemon, const struct command *command,
 		      row_fn *emit, void *context)
 {
-	const struct fabric *fabric = daemon->replica.fabric;
+	bool shows_faults =
+		command->cmd == WEFT_CMD_LINK_GET || command->cmd == WEFT_CMD_SWITCH_GET;
+	struct fabric *known =
+		shows_faults && daemon->store_failure.status ? known_fabric(daemon) : NULL;
 
 	report->daemon = daemon;
-	report->fabric = fabric;
+	report->fabric = known ?: daemon->replica.fabric;
 	report->command = command;
 	report->stats = report->own && command_has(command, WEFT_A_STATS);
 	report->emit = emit;
 	report->context = context;
-	if (command->cmd == WEFT_CMD_NODE_GET)
-		return report_nodes(report);
-	if (command->cmd == WEFT_CMD_LINK_GET)
-		return report_links(report);
-	for (size_t i = 0; i < fabric->switch_count; i++) {
-		if (picks_switch(command, fabric->switches[i]))
-			report_switch(report, fabric->switches[i]);
-	}
+	report_all(report);
+	fabric_free(known);
 }
 
 void report_own(struct daemon *daemon, const struct command *command, row_fn *emit, void *context)
