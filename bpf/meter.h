@@ -90,7 +90,8 @@ static __always_inline bool meter_admit_urgent(struct frame *frame, const struct
 
 	if (!meter)
 		return false;
-	debt = READ_ONCE(meter->urgent_due) - now;
+	/* A new meter owes nothing, even when the clock is about to wrap. */
+	debt = (READ_ONCE(meter->urgent_due) ?: now) - now;
 	/* More than it can have run up: the time has passed. */
 	if (debt > 2 * URGENT_BURST * cost)
 		debt = 0;

@@ -41,6 +41,25 @@ a_link_goes_ahead_of_a_filter_that_it_finds() {
 	check_at_least "frames that their filter dropped" 1000 "$(clsact_drops e1 uplink)"
 }
 
+has_tcx() {
+	printf '6.6\n%s\n' "$(uname -r)" | sort -CV
+}
+
+a_link_stays_ahead_of_a_filter_at_priority_1() {
+	has_tcx || skip "needs Linux 6.6"
+	bare_nodes
+	must tc -n "$LAB-e1" qdisc add dev uplink ingress
+	must tc -n "$LAB-e1" filter add dev uplink ingress prio 1 protocol ip u32 match u32 0 0 classid 1:1
+	join_nodes tc
+	end_daemons KILL e1
+	check_ok "a ping with no daemon" ping_from h1 192.0.2.2
+	start_daemons e1
+	check_ok "a ping with a new one" ping_from h1 192.0.2.2
+	must clean_up e1
+	check_soon "e2's link, whose probes nothing echoes" 20 down \
+		weft_jq e2 '.[0].state' link show node e2
+}
+
 filters_that_cannot_be_passed_are_warned_of() {
 	bare_nodes
 	must tc -n "$LAB-e1" qdisc add dev uplink ingress
@@ -49,7 +68,8 @@ filters_that_cannot_be_passed_are_warned_of() {
 	must tc -n "$LAB-e1" filter add dev h1 ingress prio 119 protocol ipv6 u32 match u32 0 0 classid 1:1
 	foreign_filter e2 h2 200 polite
 	join_nodes tc
-	check_contains "of the link" "\"uplink\" has someone else's ingress filter at priority 1" "$OUTPUT"
+	has_tcx ||
+		check_contains "of the link" "\"uplink\" has someone else's ingress filter at priority 1" "$OUTPUT"
 	check_contains "of the port" "\"h2\" has someone else's ingress filter, which" "$OUTPUT"
 	check_contains "a filter with Weft's usual priority" u32 "$(traces e1 h1)"
 }
@@ -142,6 +162,7 @@ what_is_taken_from_us_is_restored() {
 require_root
 require_command ip tc jq ping sysctl taskset cc "${CLANG:-clang}"
 build_foreign
-run_cases a_link_goes_ahead_of_a_filter_that_it_finds filters_that_cannot_be_passed_are_warned_of \
+run_cases a_link_stays_ahead_of_a_filter_at_priority_1 \
+	a_link_goes_ahead_of_a_filter_that_it_finds filters_that_cannot_be_passed_are_warned_of \
 	a_filter_ahead_of_ours_sees_frames_first an_xdp_program_is_never_displaced \
 	a_shared_block_is_left_alone what_is_taken_from_us_is_restored

@@ -96,7 +96,7 @@ show_has_every_key() {
 	chain
 	check_row '{ node: "e2", state: "up", resequencer: "user" }' node show e2
 	check_row '{ from: "e1", to: "c", dev: "c", state: "up", hook: "tc", rate: 1e8,
-		capacity: 91e6, reserved: 1e7 }' link show node e1
+		capacity: 90.8e6, reserved: 1e7 }' link show node e1
 	check_row '{ switch: "blue", tenant: "acme", mode: "learning", state: "ok" }' switch show
 	check_row '{ switch: "blue", port: 2, node: "e2", dev: "h2", in: 1e7, out: 1e7, mtu: 1500,
 		state: "up", drops: {} }' -s port show blue/2
@@ -151,7 +151,7 @@ errors_name_their_cause() {
 }
 
 batch_is_all_or_nothing() {
-	local before good=("switch del blue" "switch add red" "port add red/3 node e1 dev h3 rate 91mbit")
+	local before good=("switch del blue" "switch add red" "port add red/3 node e1 dev h3 rate 90.8mbit")
 
 	chain
 	before=$(state)
@@ -166,7 +166,7 @@ batch_is_all_or_nothing() {
 	check_ok "blue still works" ping_from h1 192.0.2.2
 
 	check_ok "a batch that uses what it frees" batch c "${good[@]}" \
-		"port add red/4 node e2 dev h4 rate 91mbit"
+		"port add red/4 node e2 dev h4 rate 90.8mbit"
 	check_ok "red works at once" on h3 ping -c 1 -W 0.9 192.0.2.4
 	check_ok "many lines" weft_on c -b <(printf 'switch add s%d\n' {1..3000})
 	check_eq "switches" 3001 "$(weft_jq e2 length switch show)"

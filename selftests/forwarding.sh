@@ -397,9 +397,14 @@ check_dropped() {
 }
 
 bad_fabric_frames_are_counted() {
-	local field good
+	local field good host
 
 	chain "$1"
+	# A frame of the hosts' own would be late beside the forged ones.
+	for host in h1 h2; do
+		must on $host sysctl -qew net.ipv6.conf.all.disable_ipv6=1
+		must ip -n "$LAB-$host" neighbour flush all
+	done
 	VNI=$(weft_jq e1 '.[0].id' switch show)
 	E1=$(weft_jq e1 '.[0].id' node show e1)
 	E2=$(weft_jq e1 '.[0].id' node show e2)

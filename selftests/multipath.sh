@@ -13,6 +13,9 @@
 # shellcheck source=common/streams.sh
 source "$(dirname "$0")/common/streams.sh"
 
+# A machine that stalls must not make a link look dead.
+PROBE=1s
+
 # diamond HOOK PORT_RATE [ SLOW_LINK_WORDS [ FAST_LINK_WORDS ] ]
 diamond() {
 	lab_up hook "$1" ${HOME_WANTED:+resequencer "$HOME_WANTED"} < <(
@@ -76,6 +79,7 @@ has_round_trip() {
 # BBR sizes its window by the least round trip that it has seen. The fast path's is 2 ms.
 tcp_sees_the_slowest_paths_delay() {
 	diamond "$1" 28mbit "rate 16mbit delay 30ms" "rate 16mbit delay 1ms"
+	check_soon "the delays are known" 20 true paths_jq 'any(.delay_diff_us > 20000)'
 	spawn iperf h1 h2 192.0.2.2 2 --bitrate 100k --length 500 >/dev/null
 	must wait_for 10 has_round_trip
 	sleep 1

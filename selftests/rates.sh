@@ -242,7 +242,7 @@ is_held_back() {
 
 # victim_keeps_its_rate HOOKS NOISE FROM TO: the link has room for 5 + 5 Mbit/s.
 victim_keeps_its_rate() {
-	star "$1" "rate 11mbit"
+	star "$1" "rate 11020kbit"
 	ports victim "rate 5mbit" 5 6
 	ports blue "rate 5mbit" 1 2 3 4
 	check_at_least "the part of the link that is reserved" 0.99 \

@@ -221,8 +221,24 @@ a_stranger_is_not_heard() {
 		"$(weft_jq e1 'map(select(.state == "up").from)' link show)"
 }
 
+# Without `peer`, e3 hears both e2 and r2, which is a node here.
+a_direct_link_keeps_a_neighbour_whose_daemon_is_dead() {
+	network
+	start_node r2
+	check_soon "r2" 60 up weft_jq e1 '.[0].state' node show r2
+	must weft_on e1 -b - < <(printf 'link add node %s dev eth0 rate 1gbit\n' e2 e3)
+	check_soon "links" 20 '["up","up"]' weft_jq e1 'map(.state)' link show
+	{ signal_daemons KILL e2 e3 && wait_for 10 prints "" pids_on e3 weftd; } 2>/dev/null
+	must weft_on r2 link add dev eth2 rate 1gbit
+	start_node e3
+	check_soon "e3" 60 up weft_jq e1 '.[0].state' node show e3
+	sleep 1.5 # r2 greets at least once a second
+	check_eq "e3's link" '["e2","up"]' "$(weft_jq e1 '.[0] | [.to, .state]' link show node e3)"
+}
+
 require_root
 require_command ip jq ping iperf3 ethtool nstat sysctl taskset
 run_cases "frames_cross_a_router "{4,6}" "{tc,xdp} "transit_joins_ipv4_and_ipv6 "{4,6} \
 	"next_hops_are_followed "{4,6} a_routes_mtu_limits_the_ports peers_share_their_interface \
-	a_path_keeps_one_source_port a_router_that_fails_takes_the_link_down "a_stranger_is_not_heard "{4,6}
+	a_path_keeps_one_source_port a_router_that_fails_takes_the_link_down "a_stranger_is_not_heard "{4,6} \
+	a_direct_link_keeps_a_neighbour_whose_daemon_is_dead

@@ -4,7 +4,7 @@
 # The peer limits each port, and that link, with TBF.
 #
 #	v1 --- e1 ======= c --- e2 --- v2, n2
-#	n1 ----'  110mbit '---- e3, e4, e5 --- n3, n4, n5
+#	n1 ----'  111mbit '---- e3, e4, e5 --- n3, n4, n5
 
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
@@ -12,7 +12,7 @@ source "$(dirname "$0")/lib.sh"
 source "$(dirname "$0")/peer.sh"
 
 WINDOW=${BENCH_SECONDS:-5}
-LINK=110mbit
+LINK=111mbit
 PORT_MBIT=50
 EDGES=(1 2 3 4 5)
 # Bit/s. In Weft it grows to all that the link has left.

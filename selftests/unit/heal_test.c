@@ -122,6 +122,15 @@ static void a_switch_moves_and_returns_to_its_shorter_path(void **state)
 	assert_int_equal(held("a", "e3"), 0);
 }
 
+static void a_mesh_returns_though_its_detour_reserves_less(void **state)
+{
+	start(TRIANGLE, SWITCH("a", "20mbit") "port add a/3 node e3 dev a3 rate 20mbit\n");
+	fixture_carrier(fabric, "e2", "e1", false);
+	assert_int_equal(held("a", "e2"), 0);
+	fixture_carrier(fabric, "e2", "e1", true);
+	assert_int_equal(held("a", "e2"), 20 * MBIT);
+}
+
 static void degraded_switches_get_equal_parts_of_their_rates(void **state)
 {
 	start(FIXTURE_TWO_PATHS, SWITCH("a", "60mbit") SWITCH("b", "30mbit"));
@@ -337,6 +346,7 @@ int main(void)
 		TEST(a_standby_goes_where_most_is_spare),
 		TEST(a_lost_share_moves_as_far_as_there_is_room),
 		TEST(a_switch_moves_and_returns_to_its_shorter_path),
+		TEST(a_mesh_returns_though_its_detour_reserves_less),
 		TEST(degraded_switches_get_equal_parts_of_their_rates),
 		TEST(what_one_cannot_use_goes_to_the_other),
 		TEST(shares_follow_what_was_lent),

@@ -199,6 +199,14 @@ static bool is_over_budget(uint32_t vni)
 	return model.weather->budget && model.held_bytes[vni] > model.weather->budget;
 }
 
+static bool has_been_left_behind(const struct frame *missing, uint64_t grace)
+{
+	for (const struct frame *frame = missing; frame < flow_of(missing)->end; frame++)
+		if (frame->header.failed_over && frame->wire->arrival <= model.now - grace)
+			return true;
+	return false;
+}
+
 static bool is_fair(const struct frame *missing, enum weft_gap cause)
 {
 	uint64_t grace = model.weather->unmarked_swaps ? 0 : RESEQ_GRACE_NS;
@@ -212,6 +220,8 @@ static bool is_fair(const struct frame *missing, enum weft_gap cause)
 		return has_waited_long_enough(flow_of(missing));
 	case WEFT_GAP_BUDGET:
 		return is_over_budget(missing->header.vni);
+	case WEFT_GAP_FAILOVER:
+		return has_been_left_behind(missing, grace);
 	case WEFT_GAP_RESET:
 		return missing->header.run != flow_of(missing)->run;
 	default:

@@ -156,6 +156,7 @@ static void everything_goes_wrong_at_once(void **state)
 		.silence = 5,
 		.blackout = 2,
 		.dead_path = 2,
+		.failover = 300,
 		.budget = 128 << 10,
 	};
 

@@ -2,6 +2,7 @@
 #include "reseq_traffic.h"
 
 #define MOST_DEAD_BURSTS 300
+#define FAILOVER_BURSTS 8
 #define MOST_BLACKOUT_BURSTS (1U << 25) /* on each path */
 
 struct sender_path {
@@ -16,6 +17,7 @@ struct sender {
 	struct dice *dice;
 	struct traffic_frame next;
 	struct sender_path paths[WEFT_MAX_PATHS];
+	bool failed_over;
 };
 
 static uint64_t draw(struct sender *sender, uint64_t most)
@@ -33,6 +35,7 @@ static void start_epoch(struct sender *sender)
 	const struct weather *weather = sender->weather;
 	struct traffic_frame *next = &sender->next;
 
+	sender->failed_over = weather->failover && happens(sender, weather->failover);
 	next->header.epoch++;
 	next->header.paths =
 		weather->steady.interval_ns ? 2 : 1 + draw(sender, weather->most_paths - 1);
@@ -102,6 +105,7 @@ static struct traffic_frame *send_burst(struct sender *sender, struct traffic_fr
 		path->dead_bursts--;
 	else if (happens(sender, weather->dead_path))
 		path->dead_bursts = draw(sender, MOST_DEAD_BURSTS);
+	header->failed_over = sender->failed_over && path->path_seq < FAILOVER_BURSTS;
 	header->path_seq = path->path_seq++;
 	header->lag = happens(sender, 900) ? path->lag : 0;
 	header->segments = happens(sender, 700) ? 1 : 1 + draw(sender, weather->most_segments - 1);
@@ -222,7 +226,7 @@ bool traffic_answer(const struct weather *weather, struct dice *dice, struct tra
 		return false;
 	*answer = *last;
 	answer->header.is_answer = true;
-	answer->header.moved = false;
+	answer->header.moved = answer->header.failed_over = false;
 	answer->header.seq = flush->seq;
 	answer->header.path = flush->suspect;
 	answer->header.epoch_from = last->epoch.from;

@@ -27,6 +27,7 @@ struct weather {
 	bool unmarked_swaps; /* no frame has WEFT_TAG_MOVED */
 	uint32_t loss, flush_loss, duplication, whole;
 	uint32_t new_epoch, restart, silence, blackout, dead_path;
+	uint32_t failover; /* for each new epoch */
 	uint32_t budget;
 	struct steady steady;
 };

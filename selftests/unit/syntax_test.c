@@ -147,7 +147,6 @@ static void missing_features_are_refused_by_name(void **state)
 	static const struct mistake mistakes[] = {
 		{ "wire add a/1 b/1 rate 1mbit", "does not support \"wire\"" },
 		{ "table show", "does not support \"table\"" },
-		{ "link add dev x peer 192.0.2.1", "does not support \"peer\"" },
 		{ "switch add a mode pof", "does not support \"mode pof\"" },
 		{ "switch set a stp rstp", "does not support \"stp rstp\"" },
 		{ "switch add a controller ptcp:6653", "does not support \"controller\"" },

@@ -135,7 +135,7 @@ static int set_tc(struct datapath *datapath, const struct interface *interface,
 		  struct attached *attached, struct weft_attachment *attachment)
 {
 	const struct datapath_bpf *bpf = datapath->bpf;
-	bool link = attachment->label;
+	bool link = attachment->label, had_filter_ahead = attachment->found_filter_ahead;
 	const struct bpf_program *program =
 		link ? bpf->progs.weft_link_tc : bpf->progs.weft_port_tc;
 	struct hooks_outcome outcome;
@@ -145,15 +145,19 @@ static int set_tc(struct datapath *datapath, const struct interface *interface,
 	attachment->made_clsact |= outcome.made_clsact;
 	if (ret)
 		return ret;
+	attachment->found_filter_ahead =
+		link && outcome.others_ahead && (outcome.made_filter || had_filter_ahead);
+	/* tcx would pass by a filter that is meant to come first. */
+	if (outcome.others_ahead)
+		close_shortcut(datapath, attached);
+	if (attachment->found_filter_ahead && !hooks_set_tcx(interface->index, program))
+		return 0;
+	if (had_filter_ahead)
+		hooks_set_tcx(interface->index, NULL);
+	if (!outcome.others_ahead)
+		open_shortcut(datapath, attached, program);
 	if (outcome.made_filter)
 		warn_of_filters(interface, link, &outcome, &datapath->warning);
-	attachment->found_filter_ahead = link && outcome.others_ahead &&
-					 (outcome.made_filter || attachment->found_filter_ahead);
-	/* tcx would pass by a filter that is meant to come first. */
-	if (outcome.others_ahead && !attachment->found_filter_ahead)
-		close_shortcut(datapath, attached);
-	else
-		open_shortcut(datapath, attached, program);
 	return 0;
 }
 

@@ -13,6 +13,7 @@
 #define FILTER_HANDLE 0x77656674 /* "weft" */
 
 #define TCX_INGRESS 46 /* the headers of Linux 6.1 have no name for it */
+#define MOST_TCX_PROGRAMS 64
 
 #define for_each_filter(filter, filters)                    \
 	for (const struct filter *(filter) = (filters)->of; \
@@ -31,6 +32,39 @@ static struct bpf_prog_info describe(int program_fd)
 int hooks_open_tcx(int index, const struct bpf_program *program)
 {
 	return bpf_link_create(bpf_program__fd(program), index, TCX_INGRESS, NULL);
+}
+
+static int open_own_tcx(int index)
+{
+	uint32_t ids[MOST_TCX_PROGRAMS], count = MOST_TCX_PROGRAMS;
+
+	if (bpf_prog_query(index, TCX_INGRESS, 0, NULL, ids, &count))
+		return -ENOENT;
+	for (uint32_t i = 0; i < count; i++) {
+		int fd = bpf_prog_get_fd_by_id(ids[i]);
+
+		if (fd < 0)
+			continue;
+		if (!strcmp(describe(fd).name, "weft_link_tc"))
+			return fd;
+		close(fd);
+	}
+	return -ENOENT;
+}
+
+int hooks_set_tcx(int index, const struct bpf_program *program)
+{
+	int old = open_own_tcx(index), fd = program ? bpf_program__fd(program) : -1, ret = 0;
+	LIBBPF_OPTS(bpf_prog_attach_opts, swap, .flags = BPF_F_REPLACE, .replace_prog_fd = old);
+
+	if (old < 0)
+		return program ? bpf_prog_attach(fd, index, TCX_INGRESS, 0) : -ENOENT;
+	if (!program)
+		ret = bpf_prog_detach2(old, index, TCX_INGRESS);
+	else if (describe(old).id != describe(fd).id)
+		ret = bpf_prog_attach_opts(fd, index, TCX_INGRESS, &swap);
+	close(old);
+	return ret;
 }
 
 /* One with a priority of 0 if there is none. */
@@ -183,6 +217,7 @@ int hooks_release(struct host *host, int index, const struct weft_attachment *ma
 
 	if (ret == -ENOENT)
 		ret = 0;
+	found |= !hooks_set_tcx(index, NULL);
 	/* Our filter goes last, as it leads to the record. */
 	if (made && made->made_promiscuous)
 		ret = host_set_flag(host, index, IFF_PROMISC, false) ?: ret;

@@ -37,6 +37,8 @@ uint32_t hooks_find_tc(struct host *host, int index);
  * descriptor is open. Attached to last, it would follow an interface into another namespace.
  */
 int hooks_open_tcx(int index, const struct bpf_program *program);
+/* The same to last, for a link whose filter cannot be first. With no program, takes ours off. */
+int hooks_set_tcx(int index, const struct bpf_program *program);
 
 /* With no program, takes ours off; -ENOENT if there is none. */
 int hooks_set_xdp(struct host *host, int index, const struct bpf_program *program);

@@ -227,6 +227,16 @@ static bool is_cheaper(const struct vswitch *a, const struct vswitch *b)
 	return of_a < of_b || (of_a == of_b && a->path_count < b->path_count);
 }
 
+/* A detour can reserve less than a mesh, as the pairs on it share their ports' rates. */
+static uint64_t weighted_hops(const struct vswitch *sw)
+{
+	uint64_t hops = 0;
+
+	for (size_t i = 0; i < sw->path_count; i++)
+		hops += (uint64_t)sw->paths[i].hops * sw->paths[i].share;
+	return hops;
+}
+
 static void shorten(struct healer *healer, const struct vswitch *sw)
 {
 	struct routing routing;
@@ -236,7 +246,7 @@ static void shorten(struct healer *healer, const struct vswitch *sw)
 	routing_prefer(&routing, NULL, 0);
 	copy = admitted_copy(&routing);
 	routing_close(&routing);
-	if (copy && is_cheaper(copy, sw)) {
+	if (copy && (is_cheaper(copy, sw) || weighted_hops(copy) < weighted_hops(sw))) {
 		copy->displaced = !healer->whole;
 		replace_if_room(healer, copy);
 		return;

@@ -123,6 +123,15 @@ int processes_find_holder(uint32_t port, const char *program)
 	return pidfd;
 }
 
+bool processes_port_is_held(uint32_t port)
+{
+	int pidfd = processes_find_holder(port, "");
+
+	if (pidfd >= 0)
+		close(pidfd);
+	return pidfd >= 0;
+}
+
 static int signal_and_wait(int pidfd, int signal, int patience_ms)
 {
 	struct pollfd end = { .fd = pidfd, .events = POLLIN };

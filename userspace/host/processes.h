@@ -15,6 +15,8 @@ bool processes_may(int capability);
  * `program`. Gives -ESRCH if there is none, or it cannot be seen from here.
  */
 int processes_find_holder(uint32_t port, const char *program);
+/* False too for a port whose holder is so far gone that it has no descriptors. */
+bool processes_port_is_held(uint32_t port);
 
 /* Asks, and then insists. Returns once it has ended, and closes the pidfd. */
 int processes_end(int pidfd);

@@ -23,6 +23,9 @@
 #include "weftd/sync.h"
 #include "weftd/transaction.h"
 
+/* A daemon that has ended keeps its port until the kernel has undone its hooks. */
+#define EXIT_PATIENCE_NS (30 * NS_PER_SEC)
+
 static int check_privilege(struct error *err)
 {
 	if (processes_may(CAP_NET_ADMIN))
@@ -32,11 +35,17 @@ static int check_privilege(struct error *err)
 
 static int open_server(struct daemon *daemon, struct error *err)
 {
-	uint64_t deadline = clock_ns() + PREDECESSOR_PATIENCE_NS;
+	uint64_t start = clock_ns();
 	int ret;
 
-	while ((ret = server_open(daemon, err)) == -EADDRINUSE && clock_ns() < deadline)
+	while ((ret = server_open(daemon, err)) == -EADDRINUSE) {
+		uint64_t waited = clock_ns() - start;
+
+		if (waited > EXIT_PATIENCE_NS ||
+		    (waited > PREDECESSOR_PATIENCE_NS && processes_port_is_held(WEFT_NL_PORT)))
+			break;
 		usleep(PREDECESSOR_POLL_US);
+	}
 	if (!ret)
 		*err = (struct error){};
 	return ret;

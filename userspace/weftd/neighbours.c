@@ -40,6 +40,16 @@ struct neighbours {
 	struct link_end ends[WEFT_MAX_NODE_LINKS + 1];
 };
 
+/* Its daemon may be dead, and send no hellos. */
+static bool neighbour_still_echoes(const struct daemon *daemon, uint16_t label, uint32_t rival)
+{
+	const struct fabric *fabric = daemon->replica.fabric;
+	const struct link *link = fabric_find_link(fabric, LINK_ID(daemon->node, label));
+
+	return link && link_peer(fabric, link) && LINK_NODE(link->peer) != rival &&
+	       !probes_find_dead(daemon, link);
+}
+
 static int on_greeting(void *context, void *data, size_t size)
 {
 	const struct weft_greeting *greeting = data;
@@ -50,7 +60,8 @@ static int on_greeting(void *context, void *data, size_t size)
 
 	if (greeting->label > WEFT_MAX_NODE_LINKS ||
 	    !hello_read(greeting, daemon->replica.fabric->id, &heard) ||
-	    LINK_NODE(heard.link) == daemon->node)
+	    LINK_NODE(heard.link) == daemon->node ||
+	    neighbour_still_echoes(daemon, greeting->label, LINK_NODE(heard.link)))
 		return 0;
 	end = &daemon->neighbours->ends[greeting->label];
 	if (end->heard.link && LINK_NODE(end->heard.link) != LINK_NODE(heard.link) &&
