@@ -69,6 +69,9 @@ many_ports_are_waited_for() {
 		seq 3 $count | sed 's|.*|port add blue/& node e2 dev tap& rate 1mbit|'
 	)
 	check_eq "warnings" "" "$OUTPUT"
+	# The old daemon takes long to end, with so many hooks.
+	signal_daemons KILL e2
+	start_daemons e2
 	check_ok "deleting" weft_on e1 switch del blue
 	check_eq "warnings" "" "$OUTPUT"
 	check_eq "qdiscs left on taps" 0 "$(tc -n "$LAB-e2" qdisc show | grep -c 'clsact.*dev tap')"

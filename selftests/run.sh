@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # run.sh [ TEST... ]: runs the unit tests, the selftest scripts and the guests' tests, or those named.
 # A TEST is a name, a script's NAME:REGEX for some of its cases, or "all" for all but the guests'.
-# WEFT_TEST_TIMEOUT is the most seconds that one program may take.
+# WEFT_TEST_TIMEOUT is the most seconds that one program may take. TEST_JOBS run at once.
 
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
@@ -63,14 +63,23 @@ for name; do
 	choose "$name"
 done
 
+# Some tests unload the module, which all would notice.
+jobs=${TEST_JOBS:-$(nproc)}
+[[ -z ${WEFT_MODULE+in a guest} && ${#programs[@]} -gt 1 ]] && ! has_module || jobs=1
+
 start_tally ${#programs[@]}
 for index in "${!programs[@]}"; do
 	program=${programs[index]}
+	test=("${program##*/}" env "CASES=${patterns[index]}" timeout --kill-after 30 "$TIME_LIMIT" "$program")
 	if [[ $program == "$SELFTESTS/vm/run.sh" ]]; then
+		await_programs 0
 		run_program vm "$program" # each guest has a time limit of its own
+	elif ((jobs > 1)); then
+		await_programs $((jobs - 1))
+		start_program "${test[@]}"
 	else
-		run_program "${program##*/}" env "CASES=${patterns[index]}" \
-			timeout --kill-after 30 "$TIME_LIMIT" "$program"
+		run_program "${test[@]}"
 	fi
 done
+await_programs 0
 finish_tally

@@ -8,6 +8,7 @@ programs_run=0
 passed=0
 failures=()
 skips=()
+running=()
 
 # count_cases NAME <LOG
 count_cases() {
@@ -63,27 +64,63 @@ start_tally() {
 	printf 'KTAP version 1\n1..%d\n' "$1"
 }
 
+indent() {
+	sed -uE "s/$TOTALS/# &/; s/^/  /" "$@"
+}
+
+# conclude NAME STATUS LOG START
+conclude() {
+	local number=$((++programs_run)) failed_before=${#failures[@]}
+
+	tally "${@:1:3}"
+	if ((${#failures[@]} > failed_before)); then
+		echo "not ok $number $1 # $((SECONDS - $4)) s"
+	elif (($2 == KSFT_SKIP)); then
+		echo "ok $number $1 # SKIP"
+	else
+		echo "ok $number $1 # $((SECONDS - $4)) s"
+	fi
+}
+
 # run_program NAME COMMAND...
 run_program() {
-	local number=$((++programs_run)) failed_before=${#failures[@]} start=$SECONDS status
-	local log=$SCRATCH/log.$number
+	local log=$SCRATCH/log start=$SECONDS status
 
 	# Output goes through a file: a process left behind would hold a pipe open for ever.
-	: >"$log"
+	rm -f "$log" && : >"$log"
 	spawn "${@:2}" >>"$log" 2>&1
-	tail -n +1 -s 0.05 -f --pid "$SPAWNED" "$log" | sed -uE "s/$TOTALS/# &/; s/^/  /" &
+	tail -n +1 -s 0.05 -f --pid "$SPAWNED" "$log" | indent &
 	wait "$SPAWNED"
 	status=$?
 	wait
+	conclude "$1" "$status" "$log" "$start"
+}
 
-	tally "$1" "$status" "$log"
-	if ((${#failures[@]} > failed_before)); then
-		echo "not ok $number $1 # $((SECONDS - start)) s"
-	elif ((status == KSFT_SKIP)); then
-		echo "ok $number $1 # SKIP"
-	else
-		echo "ok $number $1 # $((SECONDS - start)) s"
-	fi
+# start_program NAME COMMAND...: beside others. Its output shows once await_programs finds it ended.
+start_program() {
+	local log
+
+	log=$(mktemp -p "$SCRATCH")
+	spawn "${@:2}" >>"$log" 2>&1
+	running[SPAWNED]="$SECONDS $log $1"
+}
+
+# await_programs MOST: until no more than so many are running.
+await_programs() {
+	local pid status start log name
+
+	while ((${#running[@]} > $1)); do
+		sleep 0.05
+		for pid in "${!running[@]}"; do
+			! is_running "$pid" || continue
+			wait "$pid"
+			status=$?
+			read -r start log name <<<"${running[pid]}"
+			unset "running[pid]"
+			indent "$log"
+			conclude "$name" "$status" "$log" "$start"
+		done
+	done
 }
 
 finish_tally() {

@@ -70,7 +70,7 @@ log_of() {
 }
 
 await_daemon() {
-	wait_for 20 weft_on "$1" link show &>/dev/null || die "weftd on $1 does not start: $(log_of "$1")"
+	wait_for 60 weft_on "$1" link show &>/dev/null || die "weftd on $1 does not start: $(log_of "$1")"
 }
 
 # end_daemon NODE [ SIGNAL ]
