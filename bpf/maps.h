@@ -37,10 +37,16 @@
 
 #define MOST_INTERFACES (WEFT_MAX_NODE_METERS / 2 + WEFT_MAX_NODE_LINKS)
 #define RECENT_SIGHTINGS 1024
+#define SNAPSHOT_PAGES 8192
 
 struct recent_sighting {
 	struct weft_sighting sighting;
 	__u64 time;
+};
+
+/* With the kernel's own part of an entry, it fits in 4 KiB. */
+struct snapshot_page {
+	__u8 bytes[4000];
 };
 
 /* Configured by weftd. */
@@ -68,6 +74,8 @@ HASH(flows, struct weft_key, struct weft_flow, WEFT_MAX_NODE_FLOWS);
 
 /* Only for the next weftd: by label, what the meters that are gone had counted on a link. */
 ARRAY(past_traffic, struct weft_traffic, WEFT_MAX_NODE_LINKS + 1);
+/* Likewise: a copy of the store, which names its own format. */
+HASH(snapshot, __u32, struct snapshot_page, SNAPSHOT_PAGES);
 
 /* The datapath's own. */
 HASH(drops, struct weft_drop_key, __u64, 2 * WEFT_MAX_NODE_METERS);

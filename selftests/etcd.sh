@@ -151,36 +151,125 @@ down_links() {
 check_cut_is_shown() {
 	local node
 
-	must ip -n "$LAB-c" link set e2 down
 	for node in "${NODES[@]}"; do
 		check_soon "dead links, on $node" 10 "c>e2 e2>c" down_links "$node"
 	done
 	check_eq "blue and the protected green" "degraded ok" "$(states switch)"
+}
+
+# restart NODE [ OPTION... ]
+restart() {
+	end_daemon "$1"
+	launch "$@"
+}
+
+is_waiting() {
+	contains_output "traffic goes on: cannot reach the store" weft_on "$1" port show
+}
+
+# check_waits WHAT NODE [ OPTION... ]
+check_waits() {
+	restart "${@:2}"
+	check_ok "$1" wait_for 10 is_waiting "$2"
+}
+
+# snapshot_of NODE: the map's id.
+snapshot_of() {
+	local program
+
+	program=$(tc -n "$LAB-$1" filter show dev weft-steer ingress | grep -Po ' id \K\d+')
+	bpftool -j map show | jq --argjson own "$(bpftool -j prog show id "$program" | jq .map_ids)" \
+		'.[] | select(.name == "snapshot" and (.id | IN($own[]))).id'
+}
+
+# flip_bit MAP AREA BYTE: in the area's first page.
+flip_bit() {
+	local key=(key 0 0 0 "$2") bytes
+
+	mapfile -t bytes < <(bpftool -j map lookup id "$1" "${key[@]}" | jq -r '.value[]')
+	bytes[$3]=$((bytes[$3] ^ 2))
+	must bpftool map update id "$1" "${key[@]}" value "${bytes[@]}"
+}
+
+check_unfit_copies_are_left() {
+	local map mark=0 head=1 area
+
+	map=$(snapshot_of "$1")
+	check_waits "a daemon at another address waits" "$1" --control "${ADDRESS_OF[$1]}:9339"
+	check_waits "one that is to accept any store" "$1" --accept-store
+	flip_bit "$map" $head 0
+	check_waits "one with a copy in a newer format" "$1"
+	flip_bit "$map" $mark 8
+	flip_bit "$map" $head 0
+	check_waits "one with a copy of another revision" "$1"
+	flip_bit "$map" $mark 8
+	await_daemon "$1"
+	end_daemon "$1"
+	for area in 2 3; do
+		bpftool map delete id "$map" key 0 0 0 $area 2>/dev/null
+	done
+	launch "$1"
+	check_ok "one with a torn copy" wait_for 10 is_waiting "$1"
+}
+
+has_learnt() {
+	[[ $(weft_on e2 fdb show 2>/dev/null) == *"$1"* ]]
+}
+
+# Both ends of blue are on daemons that have never read the store.
+check_restarts_go_on() {
+	restart e1
+	await_daemon e1
+	check_eq "the last change before the outage" 8000000 "$(rate_at e1 2>/dev/null)"
+	must ip -n "$LAB-h1" link set eth0 address 02:00:00:00:00:11
+	must ip -n "$LAB-h2" neigh flush all
+	check_traffic "from a new address"
+	check_ok "it is learnt, and passed on" wait_for 10 has_learnt 02:00:00:00:00:11
+
+	must ip -n "$LAB-c" link set e2 down
+	check_cut_is_shown
+	check_traffic "after a failover"
 	must ip -n "$LAB-c" link set e2 up
 	check_soon "switches after the repair" 10 "ok ok" states switch
 }
 
 traffic_outlasts_the_store() {
+	local node
+
 	start_on etcd
 	add_bypass
+	# The log of the daemons' copies grows long, and is then added to.
+	must batch c "switch add s"{1..400}
+	must batch c "switch del s"{1..400}
+	must weft_on c port set blue/1 rate 8mbit
 	must kill -STOP "$(etcd_pid 1)"
 	check_outage silent
+	restart e2
+	check_soon "ports, from a daemon that starts meanwhile" 10 "up up up up" states port e2
 	etcd_kill 1
+	check_error "a change there" 2 "nothing was changed: cannot reach the store" \
+		weft_on e2 switch del blue
 	check_outage dead
-	check_cut_is_shown
+	check_restarts_go_on
 
-	end_daemon e2
-	launch e2
-	check_ok "a daemon that starts meanwhile says why it waits" \
-		wait_for 10 contains_output "cannot reach the store" weft_on e2 port show
-	check_error "a change there" 2 "waiting for its store" weft_on e2 switch del blue
+	check_unfit_copies_are_left c
+	check_error "a change there" 2 "waiting for its store" weft_on c switch del blue
 	check_traffic "beside that daemon"
 
 	etcd_start 1
-	await_daemon e2
+	await_daemon c
 	check_ok "a change afterwards" wait_for 10 weft_on e1 port set blue/1 rate 7mbit
+	check_soon "it reaches the others" 10 7000000 rate_at e2
 	check_soon "dead links" 10 "" down_links e1
-	check_contains "the log" "the store is back" "$(log_of e1)"
+	check_soon "leases" 10 "c e1 e2" live_nodes
+	for node in e1 e2; do
+		check_contains "the log of $node" "the store is back" "$(log_of $node)"
+	done
+}
+
+# Of the leases that etcd has.
+live_nodes() {
+	etcd_ctl get --prefix --keys-only weft/live/ | sed -n 's|weft/live/||p' | paste -sd ' '
 }
 
 contains_output() {
@@ -391,7 +480,7 @@ bad_options_are_named() {
 }
 
 require_root
-require_command ip tc jq ping perl etcd etcdctl
+require_command ip tc jq ping perl bpftool etcd etcdctl
 run_cases three_members_under_tls traffic_outlasts_the_store \
 	"everything_returns_after_a_reboot "{etcd,sqlite} "owners_and_names "{etcd,sqlite} \
 	a_busy_node_is_waited_for a_daemon_whose_name_was_taken_ends \

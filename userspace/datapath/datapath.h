@@ -6,6 +6,7 @@
 #include <weft/maps.h>
 
 #include "datapath/home.h"
+#include "datapath/pages.h"
 #include "datapath/routes.h"
 #include "host/next_hop.h"
 
@@ -36,6 +37,7 @@ struct datapath {
 	struct legacy *replaced; /* a datapath on other maps, which works until ours are full */
 	struct mirror attachments, neighbours, ports, exits, switches;
 	struct routes routes;
+	struct pages snapshot;
 	int addresses_fd, drops_fd, flows_fd, meters_fd, past_traffic_fd;
 	int sightings_fd, greetings_fd, echoes_fd, faults_fd, alarms_fd;
 

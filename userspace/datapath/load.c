@@ -236,6 +236,8 @@ static void open_maps(struct datapath *datapath)
 	datapath->echoes_fd = bpf_map__fd(bpf->maps.echoes);
 	datapath->faults_fd = bpf_map__fd(bpf->maps.faults);
 	datapath->alarms_fd = bpf_map__fd(bpf->maps.alarms);
+	datapath->snapshot = (struct pages){ bpf_map__fd(bpf->maps.snapshot),
+					     bpf_map__value_size(bpf->maps.snapshot) };
 	routes_open(&datapath->routes, bpf->maps.routes, datapath->flows_fd,
 		    datapath->settings.node);
 	meters_adopt(datapath);

@@ -32,6 +32,7 @@ struct daemon {
 	struct replica replica;
 	struct error store_failure; /* why the replica may be out of date, or WEFT_DONE */
 	struct node_set live; /* at the last follower_census() */
+	struct weft_labels found_dead; /* by the daemon whose snapshot it started from */
 	struct datapath datapath;
 	struct channel *channel;
 	uint64_t bad_requests;
@@ -44,6 +45,7 @@ struct daemon {
 	struct observations *observations;
 	struct probes *probes;
 	struct server *server;
+	struct snapshot *snapshot;
 	struct sync *sync;
 	struct transactions *transactions;
 };

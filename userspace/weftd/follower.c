@@ -5,6 +5,7 @@
 #include <sys/eventfd.h>
 #include <utlist.h>
 
+#include "weftd/snapshot.h"
 #include "weftd/sync.h"
 #include "weftd/worker.h"
 
@@ -114,8 +115,10 @@ static void check_membership(const struct daemon *daemon, const struct fabric *n
 	else if (strcmp(node->control, old->control) != 0)
 		error_set(&err, WEFT_FAILED, "node %s has been taken over by the weftd at %s",
 			  daemon->name, node->control);
-	if (err.status)
-		daemon_fail(&err);
+	if (!err.status)
+		return;
+	snapshot_disown(daemon);
+	daemon_fail(&err);
 }
 
 static void publish(struct follower *follower)

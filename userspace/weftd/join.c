@@ -2,16 +2,19 @@
 #include "weftd/join.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <sys/random.h>
 
 #include "weftd/follower.h"
 #include "weftd/lease.h"
 #include "weftd/origin.h"
 #include "weftd/server.h"
+#include "weftd/snapshot.h"
 #include "weftd/worker.h"
 
 #define RETRY_NS (NS_PER_SEC / 2)
-/* Then a request is told that etcd is being waited for, well before `weft` would give up. */
+/* Then requests are answered, if only to say what is waited for, well before `weft` would give up.
+ */
 #define QUIET_NS NS_PER_SEC
 
 struct join {
@@ -24,6 +27,8 @@ struct join {
 	bool has_origin;
 	struct origin origin;
 	struct endpoint_text control;
+	atomic_bool store_answered;
+	bool resumed; /* the daemon runs from the snapshot, perhaps beside a last job */
 
 	struct store *store;
 	struct lease *lease;
@@ -39,6 +44,8 @@ static int load_afresh(struct join *join)
 	fabric_free(join->replica.fabric);
 	join->replica = (struct replica){ .fabric = fabric_new() };
 	ret = replica_load(&join->replica, join->store, &join->err);
+	if (ret != -ENOTCONN)
+		join->store_answered = true;
 	if (ret || !join->has_origin)
 		return ret;
 	return replica_check_origin(&join->replica, join->store, join->origin.fabric,
@@ -96,9 +103,81 @@ static void enrol(void *context)
 	}
 }
 
-static void on_quiet_over(evutil_socket_t fd, short what, void *daemon)
+static int listen_at(struct join *join, const struct endpoint *control, struct error *err)
 {
-	server_start(daemon);
+	uint64_t deadline = clock_ns() + PREDECESSOR_PATIENCE_NS;
+	struct daemon *daemon = join->daemon;
+	int ret;
+
+	join->control = endpoint_format(control);
+	while ((ret = channel_open_tcp(daemon->events, control, &daemon->store.tls,
+				       &daemon->channel, err)) == -EADDRINUSE &&
+	       clock_ns() < deadline)
+		usleep(PREDECESSOR_POLL_US);
+	return ret;
+}
+
+/* Other daemons cannot be told of a new address without the store. */
+static bool listen_as_before(struct join *join, const struct node *node)
+{
+	const struct endpoint *asked = &join->options->control;
+	struct endpoint control;
+	struct error ignored;
+
+	if (join->daemon->channel)
+		return !strcmp(join->control.text, node->control);
+	if (asked->address.family && strcmp(endpoint_format(asked).text, node->control) != 0)
+		return false;
+	return !endpoint_parse(node->control, &control, &ignored) &&
+	       !listen_at(join, &control, &ignored);
+}
+
+/* From here on it is a daemon that has lost its store: the follower and the lease do the checks. */
+static void try_to_resume(struct join *join, const struct error *failure)
+{
+	struct daemon *daemon = join->daemon;
+	struct weft_labels dead;
+	struct replica replica;
+	struct error err = {};
+	struct store *store;
+
+	if (join->resumed || !daemon->store.urls || join->options->accept_store ||
+	    !snapshot_read(daemon, &replica, &dead))
+		return;
+	if (!listen_as_before(join, replica.fabric->nodes[replica.node]))
+		return fabric_free(replica.fabric);
+	if (store_open(&daemon->store, &store, &err))
+		daemon_fail(&err);
+	warnx("going on from revision %" PRIu64 " until the store is back",
+	      replica.version.revision);
+	join->resumed = true;
+	daemon->replica = replica;
+	daemon->node = replica.node;
+	daemon->found_dead = dead;
+	daemon->store_failure = *failure;
+	follower_start(daemon, store);
+	join->joined(daemon);
+}
+
+/* Once it has resumed, and no job is running. */
+static void retire(struct join *join)
+{
+	if (join->outcome == -EEXIST)
+		daemon_fail(&join->err);
+	lease_keep(join->lease);
+	store_close(join->store);
+	fabric_free(join->replica.fabric);
+}
+
+static void on_quiet_over(evutil_socket_t fd, short what, void *context)
+{
+	struct join *join = context;
+	struct error silence = {};
+
+	server_start(join->daemon);
+	error_set(&silence, WEFT_FAILED, "cannot reach the store: etcd does not answer");
+	if (!join->store_answered)
+		try_to_resume(join, &silence);
 }
 
 /* Says if the last job has failed, and then sees to what comes next. */
@@ -118,6 +197,8 @@ static bool has_failed(struct join *join)
 	join->warned = ret;
 	server_start(join->daemon);
 	timer_start(join->retry, RETRY_NS);
+	if (ret == -ENOTCONN)
+		try_to_resume(join, &join->err);
 	return true;
 }
 
@@ -156,21 +237,12 @@ static void on_enrolled(void *context)
 /* By default, other daemons are to come to the address that etcd is reached from. */
 static int open_tcp_channel(struct join *join)
 {
-	uint64_t deadline = clock_ns() + PREDECESSOR_PATIENCE_NS;
 	struct endpoint control = join->options->control;
-	struct daemon *daemon = join->daemon;
 	int ret = 0;
 
 	if (!control.address.family)
 		ret = endpoint_parse(store_meeting_place(join->store), &control, &join->err);
-	if (ret)
-		return ret;
-	join->control = endpoint_format(&control);
-	while ((ret = channel_open_tcp(daemon->events, &control, &daemon->store.tls,
-				       &daemon->channel, &join->err)) == -EADDRINUSE &&
-	       clock_ns() < deadline)
-		usleep(PREDECESSOR_POLL_US);
-	return ret;
+	return ret ?: listen_at(join, &control, &join->err);
 }
 
 static int open_channel(struct join *join)
@@ -190,6 +262,8 @@ static void on_claimed(void *context)
 {
 	struct join *join = context;
 
+	if (join->resumed)
+		return retire(join);
 	if (has_failed(join))
 		return;
 	if (!join->daemon->channel && open_channel(join))
@@ -202,6 +276,8 @@ static void attempt(evutil_socket_t fd, short what, void *context)
 {
 	struct join *join = context;
 
+	if (join->resumed)
+		return retire(join);
 	host_update(&join->daemon->host);
 	join->has_origin =
 		!join->options->accept_store && origin_read(&join->daemon->host, &join->origin);
@@ -231,7 +307,7 @@ int join_start(struct daemon *daemon, const struct options *options, joined_fn *
 		  "weftd is waiting for its store to answer, or for an earlier node %s to lapse",
 		  daemon->name);
 	if (daemon->store.urls)
-		timer_start(evtimer_new(daemon->events, on_quiet_over, daemon), QUIET_NS);
+		timer_start(evtimer_new(daemon->events, on_quiet_over, &join), QUIET_NS);
 	timer_start(join.retry, 0);
 	return 0;
 }

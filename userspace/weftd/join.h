@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
 /*
  * Makes this daemon a node of the store's fabric, and keeps its name live from then on. While the
- * store is away, or is not the datapath's own, it keeps trying and leaves the datapath alone.
+ * store is away it goes on from the snapshot. With none, or a store that is not the datapath's own,
+ * it keeps trying and leaves the datapath alone.
  */
 #ifndef WEFTD_JOIN_H
 #define WEFTD_JOIN_H

@@ -29,6 +29,13 @@ static void *keep(void *context)
 	daemon_fail(&err);
 }
 
+void lease_keep(struct lease *lease)
+{
+	if (!lease->taken)
+		worker_spawn(keep, lease);
+	lease->taken = true;
+}
+
 int lease_take(struct lease *lease, struct error *err)
 {
 	int ret;
@@ -39,8 +46,7 @@ int lease_take(struct lease *lease, struct error *err)
 	/* Then nobody has the name, and a full store cannot yet record that we do. */
 	if (ret && ret != -ENOSPC)
 		return ret;
-	lease->taken = true;
-	worker_spawn(keep, lease);
+	lease_keep(lease);
 	return 0;
 }
 

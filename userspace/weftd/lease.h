@@ -10,5 +10,7 @@ struct lease;
 int lease_open(const struct daemon *daemon, struct lease **lease, struct error *err);
 /* Blocks. From its first success on, the process ends if another daemon comes by the name. */
 int lease_take(struct lease *lease, struct error *err);
+/* The same without blocking: the thread takes the name when it can. */
+void lease_keep(struct lease *lease);
 
 #endif

@@ -20,6 +20,7 @@
 #include "weftd/options.h"
 #include "weftd/peers.h"
 #include "weftd/resequencer.h"
+#include "weftd/snapshot.h"
 #include "weftd/sync.h"
 #include "weftd/transaction.h"
 
@@ -75,6 +76,7 @@ static void on_joined(struct daemon *daemon)
 
 	if (start_node(daemon, &err))
 		daemon_fail(&err);
+	snapshot_start(daemon);
 	sync_start(daemon);
 	if (err.text[0])
 		warnx("%s", err.text);

@@ -93,6 +93,11 @@ static void watch_next_hops(struct daemon *daemon)
 	event_active(probes->next_hop_news, EV_READ, 0);
 }
 
+static bool was_found_dead(const struct daemon *daemon, const struct link *link)
+{
+	return isset((const uint8_t *)&daemon->found_dead, LINK_LABEL(link->id));
+}
+
 static struct watch watch_of(const struct daemon *daemon, const struct link *link)
 {
 	const struct interface *interface = host_find(&daemon->host, link->dev);
@@ -102,7 +107,8 @@ static struct watch watch_of(const struct daemon *daemon, const struct link *lin
 		.peer = link->peer,
 		.exit = links_exit(&daemon->datapath, link),
 		.carrier = interface && interface->carrier,
-		.was_dead = link->silent && !daemon->probes->reviewed,
+		.was_dead =
+			(link->silent || was_found_dead(daemon, link)) && !daemon->probes->reviewed,
 		.delay_ns = link->delay_us * 1000ULL,
 		.rate = link_probe_rate(daemon->replica.fabric, link),
 	};
@@ -132,6 +138,21 @@ void probes_review(struct daemon *daemon)
 		timer_start(probes->prepare, PREPARE_AFTER_NS);
 }
 
+/* Or the first reconcile would put traffic back on links that the store does not know are dead. */
+static void inherit_faults(struct daemon *daemon)
+{
+	const struct fabric *fabric = daemon->replica.fabric;
+	struct weft_labels dead = {};
+
+	for_each_link_of(i, fabric, daemon->node) {
+		const struct link *link = fabric->links[i];
+
+		if (link_peer(fabric, link) && was_found_dead(daemon, link))
+			setbit((uint8_t *)&dead, LINK_LABEL(link->id));
+	}
+	routes_set_faults(&daemon->datapath.routes, daemon->node, &dead);
+}
+
 int probes_start(struct daemon *daemon, struct error *err)
 {
 	struct probes *probes = xcalloc(1, sizeof(*probes));
@@ -139,6 +160,7 @@ int probes_start(struct daemon *daemon, struct error *err)
 
 	daemon->probes = probes;
 	probes->prepare = evtimer_new(daemon->events, on_prepare, daemon);
+	inherit_faults(daemon);
 	ret = watcher_start(&probes->watcher, &daemon->datapath,
 			    daemon->probe_interval_ns ?: WATCHER_DEFAULT_INTERVAL_NS, err);
 	if (ret)

@@ -9,6 +9,7 @@
 #include "weftd/neighbours.h"
 #include "weftd/origin.h"
 #include "weftd/resequencer.h"
+#include "weftd/snapshot.h"
 
 /* For what has changed without an event. */
 #define POLL_NS NS_PER_SEC
@@ -56,6 +57,7 @@ void sync_now(struct daemon *daemon)
 		warnx("%s", err.text);
 	daemon->host.changed = false;
 	resequencer_tend(daemon);
+	snapshot_review(daemon);
 	reconcile(&daemon->datapath, daemon->replica.fabric, active, &sync->outcome);
 	origin_write(daemon);
 	if (sync->outcome.trouble.text[0] &&
