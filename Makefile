@@ -156,11 +156,14 @@ HOST_SOURCES = $(filter-out bpf/% kmod/% selftests/vm/%,$(filter %.c,$(C_FILES))
 compiled: $(HOST_SOURCES:%.c=$(O)/obj/%.o)
 tidy: $(HOST_SOURCES:%.c=$(O)/tidy/%.ok) $(O)/tidy/bpf/datapath.ok
 
+# A few long functions would take most of the time with the default of 225,000 steps for each.
+ANALYZER_BUDGET := -Xclang -analyzer-config -Xclang max-nodes=40000
+
 # The object stands in for the headers that a source depends on.
 $(O)/tidy/%.ok: %.c $(O)/obj/%.o .clang-tidy
 	@mkdir -p $(@D) && echo "  TIDY  $<"
 	$(Q)$(CLANG) $(HOST_FLAGS) -fsyntax-only $<
-	$(Q)clang-tidy --quiet $< -- $(HOST_FLAGS) 2>/dev/null && touch $@
+	$(Q)clang-tidy --quiet $< -- $(HOST_FLAGS) $(ANALYZER_BUDGET) 2>/dev/null && touch $@
 
 $(O)/tidy/bpf/datapath.ok: bpf/datapath.c $(O)/bpf/datapath.o .clang-tidy
 	@mkdir -p $(@D) && echo "  TIDY  $<"

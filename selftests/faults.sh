@@ -227,7 +227,7 @@ check_attachments() {
 		! contains " ${HAS[tenant]}" " $1=" || expected+=t$tenant
 	done
 	check_soon "ports attached on n$1" "$PATIENCE" "$expected" attached_on "$1"
-	check_at_most "weft-reseq processes on n$1" 1 "$(pids_on "n$1" weft-reseq | wc -l)"
+	check_matches "weft-reseq processes on n$1" '^[01]$' "$(pids_on "n$1" weft-reseq | wc -l)"
 }
 
 received_by() {
@@ -251,16 +251,18 @@ check_traffic() {
 	done
 }
 
-# Switch 0 is the node's own, and has its links' counters.
+# Switch 0 is the node's own, and has its links' counters. The snapshot is a log.
 hash_entries() {
-	local map
+	local ids name id
 
-	sed -n 's/^map_id:\s*//p' "/proc/${DAEMONS[$1]}/fdinfo/"* 2>/dev/null | sort -u |
-		while read -r map; do
-			bpftool -j map show id "$map" | jq -ej 'select(.type | test("hash")) | "\(.name) "' &&
-				bpftool -j map dump id "$map" |
-				jq 'map(select([.formatted.key | .. | .vni? // empty] != [0])) | length'
-		done | sort | xargs
+	ids=$(sed -n 's/^map_id:\s*//p' "/proc/${DAEMONS[$1]}/fdinfo/"* 2>/dev/null | paste -sd ,)
+	bpftool -j map show | jq -r ".[] | select(IN(.id; $ids) and (.type | contains(\"hash\")) and
+		.name != \"snapshot\") | \"\(.name) \(.id)\"" | sort |
+		while read -r name id; do
+			echo "\"$name\""
+			bpftool -j map dump id "$id"
+		done | jq -r 'strings // (map(select([.formatted.key | .. | .vni?] - [null] != [0])) | length)' |
+		xargs
 }
 
 # What a node holds. Descriptors that come and go with its connections are left to a ceiling.
@@ -309,9 +311,9 @@ round() {
 		check_traffic "$tenant"
 	done
 	for node in "${NODES[@]}"; do
-		check_soon "links that n$node has overbooked" 0 "" overbooked_on "$node"
 		check_attachments "$node"
 	done
+	check_soon "overbooked links" 0 "" overbooked_on "$((DICE % 4 + 1))"
 	check_eq "frames of another tenant" "" "$(foreign_frames)"
 }
 

@@ -10,6 +10,9 @@
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
 
+# A machine that stalls must not make a link look dead.
+PROBE=1s
+
 MAC1=02:00:00:00:00:01
 MAC2=02:00:00:00:00:02
 MAC3=02:00:00:00:00:03

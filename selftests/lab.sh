@@ -9,6 +9,9 @@
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
 
+# A machine that stalls must not make a link look dead.
+PROBE=${PROBE:-100ms}
+
 STATE=/run/weft/labs
 
 # pair LINK_WORD...: prints a lab file with no switch.

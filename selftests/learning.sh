@@ -12,6 +12,9 @@
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
 
+# A machine that stalls must not make a link look dead.
+PROBE=1s
+
 HOSTS=(h1 h2 h3 h4 h5)
 A=02:00:00:00:00:0a
 B=02:00:00:00:00:0b

@@ -6,6 +6,9 @@
 # shellcheck source=common/streams.sh
 source "$(dirname "$0")/common/streams.sh"
 
+# A machine that stalls must not make a link look dead.
+PROBE=1s
+
 FAST=link1a SLOW=link2a
 # As u32 counts, from the IP header.
 VNI=32 OPTION_TYPE=38 SEQ=48 PATH_SEQ=52

@@ -12,6 +12,9 @@
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
 
+# A machine that stalls must not make a link look dead.
+PROBE=1s
+
 NODE_OF=([1]=e1 e2 e3 e4 e1 e2)
 
 mac() {

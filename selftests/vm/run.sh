@@ -48,18 +48,26 @@ run_command() {
 
 # run_tests [ TEST... ]
 run_tests() {
-	local kernel directory tests=("$@") limit=3600
+	local kernel directory guest tests=("$@") limit=3600
 
-	(($#)) || limit=600
+	(($#)) || limit=900
 	start_tally $((${#kernels[@]} + ($# == 0)))
 	for kernel in "${kernels[@]}"; do
 		(($#)) || mapfile -t tests < <(sed -En "s/^(all|$kernel) //p" "$SELFTESTS/vm/tests")
 		directory=$("$SELFTESTS/vm/fetch.sh" "$kernel") || directory=
 		[[ -z $directory ]] || echo "# Linux $(<"$directory/release")"
-		run_program "Linux $kernel" "$0" -t "$limit" "${options[@]}" -k "$kernel" -- \
-			"$SELFTESTS/run.sh" "${tests[@]}" vm/health
+		guest=("Linux $kernel" "$0" -t "$limit" "${options[@]}" -k "$kernel" --
+			"$SELFTESTS/run.sh" "${tests[@]}" vm/health)
+		# The default tests leave a guest's second CPU mostly idle.
+		if (($# || ${#kernels[@]} == 1)); then
+			run_program "${guest[@]}"
+		else
+			start_program "${guest[@]}"
+		fi
 	done
-	(($#)) || run_program detectors.sh "$SELFTESTS/vm/detectors.sh" "${kernels[-1]}"
+	await_programs 1
+	(($#)) || start_program detectors.sh "$SELFTESTS/vm/detectors.sh" "${kernels[-1]}"
+	await_programs 0
 	finish_tally
 }
 

@@ -8,6 +8,8 @@
  */
 #include <err.h>
 #include <errno.h>
+#include <poll.h>
+#include <pthread.h>
 #include <sched.h>
 #include <stdlib.h>
 #include <string.h>
@@ -31,6 +33,7 @@ struct wire {
 	struct relay *relays;
 	size_t relay_count;
 	struct carrier carrier;
+	int carrier_fd;
 	cpu_set_t cpus;
 	int own_cpu, last_cpu;
 };
@@ -82,12 +85,11 @@ static int next_cpu(struct wire *wire)
 	return wire->last_cpu;
 }
 
-/* With no relay, it is the carriers' descriptor. */
-static void watch(struct wire *wire, int fd, struct relay *relay)
+static void watch(struct wire *wire, struct relay *relay)
 {
 	struct epoll_event event = { .events = EPOLLIN, .data.ptr = relay };
 
-	if (epoll_ctl(wire->epoll, EPOLL_CTL_ADD, fd, &event))
+	if (epoll_ctl(wire->epoll, EPOLL_CTL_ADD, relay->from, &event))
 		err(WEFT_FAILED, "cannot watch a descriptor");
 }
 
@@ -143,7 +145,7 @@ static void join_by_relay(struct wire *wire, const struct cable *cable)
 		struct relay *relay = &wire->relays[wire->relay_count++];
 
 		relay_init(relay, cable, taps[i], taps[!i]);
-		watch(wire, relay->from, relay);
+		watch(wire, relay);
 	}
 }
 
@@ -160,10 +162,31 @@ static void join_all(struct wire *wire)
 		else if (!join_by_netem(wire, cable))
 			join_by_relay(wire, cable);
 	}
+}
+
+static void *follow_carriers(void *context)
+{
+	struct wire *wire = context;
+
+	sched_setscheduler(0, SCHED_OTHER, &(struct sched_param){});
+	sched_setaffinity(0, sizeof(wire->cpus), &wire->cpus);
+	for (;;) {
+		poll(&(struct pollfd){ .fd = wire->carrier_fd, .events = POLLIN }, 1, -1);
+		carrier_update(&wire->carrier);
+	}
+	return NULL;
+}
+
+/* In a thread, as the kernel's lock on interfaces can be held for so long that cables look dead. */
+static void watch_carriers(struct wire *wire)
+{
+	pthread_t thread;
+
 	wire->carrier = (struct carrier){ .sock = wire->sock,
 					  .cables = wire->cables,
 					  .count = wire->count };
-	watch(wire, must(carrier_watch(&wire->carrier), "watch the carriers"), NULL);
+	wire->carrier_fd = must(carrier_watch(&wire->carrier), "watch the carriers");
+	must(-pthread_create(&thread, NULL, follow_carriers, wire), "start a thread");
 }
 
 static int await_events(const struct wire *wire, struct epoll_event *events)
@@ -188,12 +211,8 @@ static void take_turn(struct wire *wire)
 	uint64_t now = clock_ns();
 	struct timespec next_tick = timespec_of(now + TICK_NS);
 
-	for (int i = 0; i < ready; i++) {
-		if (events[i].data.ptr)
-			received += must(relay_receive(events[i].data.ptr, now), "read a tap");
-		else
-			carrier_update(&wire->carrier);
-	}
+	for (int i = 0; i < ready; i++)
+		received += must(relay_receive(events[i].data.ptr, now), "read a tap");
 	for (size_t i = 0; i < wire->relay_count; i++)
 		delivered += relay_deliver(&wire->relays[i], now);
 	/* A lone frame, such as a ping, keeps its exact delay. */
@@ -211,6 +230,7 @@ int main(int argc, char **argv)
 	srand48(clock_ns());
 	settle(&wire);
 	join_all(&wire);
+	watch_carriers(&wire);
 	puts("ready");
 	fflush(stdout);
 	for (;;)
