@@ -48,7 +48,7 @@ run_command() {
 
 # run_tests [ TEST... ]
 run_tests() {
-	local kernel directory guest tests=("$@") limit=3600
+	local kernel directory tests=("$@") limit=3600
 
 	(($#)) || limit=900
 	start_tally $((${#kernels[@]} + ($# == 0)))
@@ -56,18 +56,10 @@ run_tests() {
 		(($#)) || mapfile -t tests < <(sed -En "s/^(all|$kernel) //p" "$SELFTESTS/vm/tests")
 		directory=$("$SELFTESTS/vm/fetch.sh" "$kernel") || directory=
 		[[ -z $directory ]] || echo "# Linux $(<"$directory/release")"
-		guest=("Linux $kernel" "$0" -t "$limit" "${options[@]}" -k "$kernel" --
-			"$SELFTESTS/run.sh" "${tests[@]}" vm/health)
-		# The default tests leave a guest's second CPU mostly idle.
-		if (($# || ${#kernels[@]} == 1)); then
-			run_program "${guest[@]}"
-		else
-			start_program "${guest[@]}"
-		fi
+		run_program "Linux $kernel" "$0" -t "$limit" "${options[@]}" -k "$kernel" -- \
+			"$SELFTESTS/run.sh" "${tests[@]}" vm/health
 	done
-	await_programs 1
-	(($#)) || start_program detectors.sh "$SELFTESTS/vm/detectors.sh" "${kernels[-1]}"
-	await_programs 0
+	(($#)) || run_program detectors.sh "$SELFTESTS/vm/detectors.sh" "${kernels[-1]}"
 	finish_tally
 }
 
