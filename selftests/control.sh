@@ -36,14 +36,6 @@ batch() {
 	printf '%s\n' "${@:2}" | weft_on "$1" -b -
 }
 
-# traces NODE DEV: all that attaching may change about an interface.
-traces() {
-	ip -n "$LAB-$1" -d -j link show dev "$2" | jq -c '.[0] | { promiscuity, mtu, xdp }'
-	tc -n "$LAB-$1" qdisc show dev "$2"
-	tc -n "$LAB-$1" filter show dev "$2" ingress
-	tc -n "$LAB-$1" filter show dev "$2" egress
-}
-
 classes() {
 	local dev
 

@@ -359,6 +359,14 @@ signal_daemons() {
 	done
 }
 
+# traces NODE DEV: all that attaching may change about an interface.
+traces() {
+	ip -n "$LAB-$1" -d -j link show dev "$2" | jq -c '.[0] | { promiscuity, mtu, xdp }'
+	tc -n "$LAB-$1" qdisc show dev "$2"
+	tc -n "$LAB-$1" filter show dev "$2" ingress
+	tc -n "$LAB-$1" filter show dev "$2" egress
+}
+
 # mac_of NAME [ DEV ]
 mac_of() {
 	ip -n "$LAB-$1" -j link show dev "${2:-eth0}" | jq -r '.[0].address'

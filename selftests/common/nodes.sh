@@ -121,14 +121,6 @@ xdp_program() {
 	ip -n "$LAB-$1" -j link show dev "$2" | jq '.[0].xdp.prog.id'
 }
 
-# traces NODE DEV: all that attaching may change about an interface.
-traces() {
-	ip -n "$LAB-$1" -d -j link show dev "$2" | jq -c '.[0] | { promiscuity, mtu, xdp }'
-	tc -n "$LAB-$1" qdisc show dev "$2"
-	tc -n "$LAB-$1" filter show dev "$2" ingress
-	tc -n "$LAB-$1" filter show dev "$2" egress
-}
-
 # Sets FOREIGN to an object with the sections "xdp", "greedy" and "polite". All drop FOREIGN_TYPE,
 # and only the last lets later filters see the rest.
 build_foreign() {
