@@ -127,6 +127,18 @@ enum weft_mode {
 	WEFT_MODE_POF,
 };
 
+enum weft_stp {
+	WEFT_STP_OFF,
+	WEFT_STP_CLASSIC,
+	WEFT_STP_RAPID,
+};
+
+enum weft_tristate {
+	WEFT_OFF,
+	WEFT_ON,
+	WEFT_AUTO,
+};
+
 enum weft_state {
 	WEFT_STATE_UNKNOWN, /* its node does not answer */
 	WEFT_STATE_UP,

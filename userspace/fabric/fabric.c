@@ -34,6 +34,7 @@ void vswitch_free(const struct vswitch *sw)
 	if (!is_last_release(sw))
 		return;
 	free(sw->ports);
+	free(sw->statics);
 	free(sw->paths);
 	free(sw->reservations);
 	free(sw->standbys);
@@ -250,7 +251,10 @@ struct vswitch *vswitch_copy(const struct vswitch *original)
 {
 	struct vswitch *sw = duplicate(original, sizeof(*sw));
 
+	if (!original)
+		sw->settings = switch_defaults;
 	sw->ports = xmemdup(sw->ports, sw->port_count * sizeof(*sw->ports));
+	sw->statics = xmemdup(sw->statics, sw->static_count * sizeof(*sw->statics));
 	sw->paths = xmemdup(sw->paths, sw->path_count * sizeof(*sw->paths));
 	sw->reservations =
 		xmemdup(sw->reservations, sw->reservation_count * sizeof(*sw->reservations));
@@ -289,9 +293,10 @@ struct port *vswitch_edit_port(struct vswitch *sw, uint32_t number)
 {
 	size_t place;
 
-	if (!search(sw->ports, sw->port_count, order_port, &number, &place))
+	if (!search(sw->ports, sw->port_count, order_port, &number, &place)) {
 		sw->ports = open_gap(sw->ports, &sw->port_count, sizeof(*sw->ports), place);
-	sw->ports[place].number = number;
+		sw->ports[place] = (struct port){ .number = number, .settings = port_defaults };
+	}
 	return &sw->ports[place];
 }
 

@@ -18,6 +18,7 @@
 #include <weft/netlink.h>
 
 #include "base/ip.h"
+#include "fabric/settings.h"
 
 /* A link goes by its node's id and its label there. 0 is no link. */
 #define LINK_ID(node, label) ((uint32_t)(node) << 16 | (label))
@@ -63,6 +64,7 @@ struct port {
 	char dev[WEFT_DEV_SIZE]; /* may be empty in a plan */
 	uint64_t in, out;
 	enum weft_hook hook;
+	struct port_settings settings;
 };
 
 struct path {
@@ -87,8 +89,11 @@ struct vswitch {
 	enum weft_mode mode;
 	uint32_t ageing;
 	bool protect; /* as asked for */
+	struct switch_settings settings;
 	struct port *ports; /* by number */
 	size_t port_count;
+	struct static_address *statics; /* by VLAN and address */
+	size_t static_count;
 	struct path *paths; /* by from, to and falling share */
 	size_t path_count;
 	struct reservation *reservations; /* by link */
@@ -142,7 +147,7 @@ size_t fabric_link_index(const struct fabric *fabric, uint32_t id);
 	for (size_t i = fabric_link_index(fabric, LINK_ID(node, 0)); \
 	     (i) < (fabric)->link_count && LINK_NODE((fabric)->links[i]->id) == (node); (i)++)
 
-/* The object, now this fabric's own to change. If there was none it is zero but for its key. */
+/* The object, now this fabric's own to change. A new one has only its key and default settings. */
 struct node *fabric_edit_node(struct fabric *fabric, uint32_t id);
 struct link *fabric_edit_link(struct fabric *fabric, uint32_t id);
 struct vswitch *fabric_edit_switch(struct fabric *fabric, const char *name);
