@@ -5,6 +5,7 @@
 
 #include "flood.h"
 #include "learning.h"
+#include "punt.h"
 
 #define MOST_SEGMENTS 255 /* that a tag can count */
 

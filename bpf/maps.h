@@ -38,6 +38,7 @@
 #define MOST_INTERFACES (WEFT_MAX_NODE_METERS / 2 + WEFT_MAX_NODE_LINKS)
 #define RECENT_SIGHTINGS 1024
 #define SNAPSHOT_PAGES 8192
+#define PUNT_RING_BYTES (1 << 20)
 
 struct recent_sighting {
 	struct weft_sighting sighting;
@@ -47,6 +48,15 @@ struct recent_sighting {
 /* With the kernel's own part of an entry, it fits in 4 KiB. */
 struct snapshot_page {
 	__u8 bytes[4000];
+};
+
+struct punt_budget {
+	__u64 due[__WEFT_PUNT_COUNT];
+};
+
+struct punt_draft {
+	struct weft_punt head;
+	__u8 bytes[WEFT_MAX_PORT_MTU + 32];
 };
 
 /* Configured by weftd. */
@@ -86,6 +96,15 @@ ARRAY(faults, struct weft_faults, WEFT_MAX_NODES + 1);
 RING(alarms, 1 << 16);
 RING(sightings, 1 << 19);
 RING(greetings, 1 << 16);
+RING(punts, PUNT_RING_BYTES);
+ARRAY(punt_budgets, struct punt_budget, WEFT_MAX_NODE_METERS + 1);
+
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, struct punt_draft);
+} punt_drafts SEC(".maps");
 
 #define READ_ONCE(place) (*(const volatile typeof(place) *)&(place))
 

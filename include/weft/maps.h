@@ -301,6 +301,24 @@ struct weft_sighting {
 	__u32 port;
 };
 
+enum weft_punt_kind {
+	WEFT_PUNT_BPDU,
+	WEFT_PUNT_GROUP, /* IGMP or MLD */
+	__WEFT_PUNT_COUNT
+};
+
+/* The rest of a BPDU's frame is left off. */
+#define WEFT_PUNT_BPDU_BYTES 64
+
+/* A port's frame for weftd. Its bytes follow, without the outermost VLAN tag. */
+struct weft_punt {
+	struct weft_key port;
+	__u64 time;
+	__u16 kind;
+	__u16 vlan; /* as the datapath has classified it, or 0 */
+	__u32 length; /* of the whole frame */
+};
+
 struct weft_greeting {
 	struct weft_hello hello;
 	__u32 label;

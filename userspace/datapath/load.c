@@ -235,6 +235,7 @@ static void open_maps(struct datapath *datapath)
 	datapath->greetings_fd = bpf_map__fd(bpf->maps.greetings);
 	datapath->echoes_fd = bpf_map__fd(bpf->maps.echoes);
 	datapath->faults_fd = bpf_map__fd(bpf->maps.faults);
+	datapath->punts_fd = bpf_map__fd(bpf->maps.punts);
 	datapath->alarms_fd = bpf_map__fd(bpf->maps.alarms);
 	datapath->snapshot = (struct pages){ bpf_map__fd(bpf->maps.snapshot),
 					     bpf_map__value_size(bpf->maps.snapshot) };

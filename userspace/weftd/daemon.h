@@ -44,6 +44,7 @@ struct daemon {
 	struct neighbours *neighbours;
 	struct observations *observations;
 	struct probes *probes;
+	struct punts *punts;
 	struct server *server;
 	struct snapshot *snapshot;
 	struct sync *sync;

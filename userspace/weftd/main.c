@@ -19,6 +19,7 @@
 #include "weftd/observations.h"
 #include "weftd/options.h"
 #include "weftd/peers.h"
+#include "weftd/punts.h"
 #include "weftd/resequencer.h"
 #include "weftd/snapshot.h"
 #include "weftd/sync.h"
@@ -66,6 +67,7 @@ static int start_node(struct daemon *daemon, struct error *err)
 	ret = ret ?: resequencer_start(daemon, err);
 	ret = ret ?: transactions_open(daemon, err);
 	ret = ret ?: observations_start(daemon, err);
+	ret = ret ?: punts_start(daemon, err);
 	ret = ret ?: addresses_start(daemon, err);
 	return ret ?: neighbours_start(daemon, err);
 }

@@ -1,0 +1,54 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* Hands a copy of a port's frame to weftd. Each port has a budget for each kind. */
+#ifndef BPF_PUNT_H
+#define BPF_PUNT_H
+
+#include "frame.h"
+
+/* A frame costs this much of its port's time, and as much again for each PUNT_UNIT bytes. */
+#define PUNT_COST_NS 250000ULL
+#define PUNT_UNIT 128
+#define PUNT_BURST_NS (2048 * PUNT_COST_NS)
+/* The second half of the ring is for ports that have been quiet. */
+#define PUNT_CROWDED_SHIFT 7
+
+static __always_inline bool punt_afford(__u64 *due, __u32 length, __u64 now)
+{
+	__u64 cost = (1 + length / PUNT_UNIT) * PUNT_COST_NS;
+
+	if (*due > now + PUNT_BURST_NS)
+		return false;
+	if (bpf_ringbuf_query(&punts, BPF_RB_AVAIL_DATA) > PUNT_RING_BYTES / 2)
+		cost <<= PUNT_CROWDED_SHIFT;
+	*due = (*due > now ? *due : now) + cost;
+	return true;
+}
+
+/* `index` is that of the port's in meter. Returns whether the copy was made. */
+__noinline int punt_skb(struct __sk_buff *skb, __u32 index, __u32 kind, __u32 vlan)
+{
+	struct punt_budget *budget = bpf_map_lookup_elem(&punt_budgets, &index);
+	struct punt_draft *draft = bpf_map_lookup_elem(&punt_drafts, &(__u32){ 0 });
+	const struct weft_meter *meter = meter_at(index);
+	__u64 now = bpf_ktime_get_ns(), last = skb->len - 1;
+
+	if (kind == WEFT_PUNT_BPDU && last >= WEFT_PUNT_BPDU_BYTES)
+		last = WEFT_PUNT_BPDU_BYTES - 1;
+	/* In this form the verifier of Linux 6.1 can tell that the size is not 0. */
+	barrier_var(last);
+	if (!budget || !draft || !meter || kind >= __WEFT_PUNT_COUNT ||
+	    last >= sizeof(draft->bytes) || !punt_afford(&budget->due[kind], last + 1, now))
+		return false;
+	draft->head = (struct weft_punt){ meter->key, now, kind, vlan, skb->len };
+	return !bpf_skb_load_bytes(skb, 0, draft->bytes, last + 1) &&
+	       !bpf_ringbuf_output(&punts, draft, sizeof(draft->head) + last + 1, 0);
+}
+
+/* Only at TC. The frame is left as it is. False if the port is over its budget. */
+static __always_inline bool punt(const struct frame *frame, const struct weft_port *port,
+				 enum weft_punt_kind kind, __u16 vlan)
+{
+	return !frame->is_xdp && punt_skb(frame->skb, port->rate.meter, kind, vlan);
+}
+
+#endif
