@@ -266,7 +266,7 @@ struct weft_flow {
 struct weft_address_key {
 	__u32 vni;
 	__u8 mac[ETH_ALEN];
-	__u16 unused;
+	__u16 vlan; /* 0 unless the switch filters */
 };
 
 struct weft_address {

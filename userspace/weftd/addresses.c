@@ -5,6 +5,7 @@
 #include <bpf/libbpf.h>
 #include <errno.h>
 
+#include "datapath.skel.h"
 #include "datapath/meters.h"
 #include "weftd/peers.h"
 
@@ -231,6 +232,25 @@ void addresses_hear(struct daemon *daemon, uint32_t node, const struct address_n
 		take_list_mark(daemon, table, node, news);
 	else if (news->event == ADDRESS_LIST_WANTED)
 		send_list(daemon, table, node);
+}
+
+void addresses_flush(struct daemon *daemon, uint32_t vni, uint16_t port, uint16_t vlan)
+{
+	const struct bpf_map *recent = daemon->datapath.bpf->maps.recent;
+	struct table *table = find_table(daemon, vni);
+	struct address *address, *next;
+	const uint64_t nothing[4] = {};
+
+	if (!table)
+		return;
+	on_sightings(-1, 0, daemon->addresses);
+	for (uint32_t slot = 0; slot < bpf_map__max_entries(recent); slot++)
+		bpf_map_update_elem(bpf_map__fd(recent), &slot, nothing, BPF_ANY);
+	HASH_ITER(hh, table->addresses, address, next) {
+		if (address->value.node == daemon->node && (!port || address->value.port == port) &&
+		    (!vlan || address->key.vlan == vlan))
+			forget(daemon, table, address);
+	}
 }
 
 static uint32_t read_age(const struct daemon *daemon, struct address *address)

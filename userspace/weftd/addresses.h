@@ -29,6 +29,11 @@ void addresses_review(struct daemon *daemon);
 void addresses_hear(struct daemon *daemon, uint32_t node, const struct address_news *news);
 /* For a node that may have missed some news. */
 void addresses_exchange(struct daemon *daemon, uint32_t node);
+/*
+ * Has every node forget what this node's ports have learned. A port or VLAN of 0 means all. Static
+ * addresses stay, and the very next frame is learned again.
+ */
+void addresses_flush(struct daemon *daemon, uint32_t vni, uint16_t port, uint16_t vlan);
 
 /* `age` is in seconds, and is -1 for another node's address. */
 typedef void address_fn(const struct vswitch *sw, const uint8_t *mac, const struct port *port,
