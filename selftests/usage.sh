@@ -67,7 +67,7 @@ missing_features_exit_2() {
 	local words
 
 	for words in "wire show" "pair show" "rule show" top "switch add a mode openflow" \
-		"switch add a stp rstp" "port add a/1 dev x rate 1mbit max unlimited"; do
+		"switch add a quota 5" "port add a/1 dev x rate 1mbit max unlimited"; do
 		# shellcheck disable=SC2086
 		check_error "$words" 2 "this version does not support" weft $words
 	done

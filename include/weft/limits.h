@@ -20,6 +20,7 @@
 #define WEFT_MAX_NODE_ADDRESSES 524288
 #define WEFT_MAX_SWITCH_ADDRESSES 131072
 #define WEFT_MAX_STATIC_ADDRESSES 4096 /* of a switch */
+#define WEFT_MAX_STORM 100000000 /* frames a second */
 #define WEFT_MAX_VLAN 4094 /* from 1 */
 #define WEFT_MAX_ALLOWED 16 /* source MAC addresses on a port, and as many IP prefixes */
 

@@ -35,15 +35,18 @@ enum weft_cmd {
 	WEFT_CMD_LINK_SET, /* [NODE] DEV [PEER] [RATE] [HOOK] */
 	WEFT_CMD_LINK_DEL, /* [NODE] DEV [PEER] */
 	WEFT_CMD_SWITCH_GET, /* [SWITCH] */
-	WEFT_CMD_SWITCH_ADD, /* SWITCH [TENANT] [MODE] [AGEING] [PROTECT] */
-	WEFT_CMD_SWITCH_SET, /* SWITCH [TENANT] [MODE] [AGEING] [PROTECT] */
+	WEFT_CMD_SWITCH_ADD, /* SWITCH [TENANT] [MODE] [AGEING] [PROTECT] [settings] */
+	WEFT_CMD_SWITCH_SET, /* SWITCH [TENANT] [MODE] [AGEING] [PROTECT] [settings] */
 	WEFT_CMD_SWITCH_DEL, /* SWITCH */
 	WEFT_CMD_PORT_GET, /* [SWITCH [PORT]] [STATS] */
-	WEFT_CMD_PORT_ADD, /* SWITCH PORT [NODE] DEV IN OUT [MAX] [HOOK] */
-	WEFT_CMD_PORT_SET, /* SWITCH PORT [IN] [OUT] [MAX] */
+	WEFT_CMD_PORT_ADD, /* SWITCH PORT [NODE] DEV IN OUT [MAX] [HOOK] [settings] */
+	WEFT_CMD_PORT_SET, /* SWITCH PORT [IN] [OUT] [MAX] [settings] */
 	WEFT_CMD_PORT_DEL, /* SWITCH PORT */
 	WEFT_CMD_FDB_GET, /* [SWITCH] */
 	WEFT_CMD_PATH_GET, /* [SWITCH] [STATS] */
+	WEFT_CMD_FDB_ADD, /* SWITCH PORT MAC [VLAN] */
+	WEFT_CMD_FDB_DEL, /* SWITCH [PORT] MAC [VLAN] */
+	WEFT_CMD_FDB_FLUSH, /* SWITCH [PORT] [VLAN]; stores nothing, so is in no transaction */
 	__WEFT_CMD_COUNT
 };
 
@@ -102,8 +105,41 @@ enum weft_attr {
 	WEFT_A_PROTECTED, /* u32, 0 or 1: as things stand, it would */
 	WEFT_A_DRAIN, /* u32, 0 or 1: a node is to carry no transit traffic */
 	WEFT_A_OWNER, /* string: the node that owns a switch */
-	WEFT_A_LENT, /* u64: of what is not reserved on a link, the part that degraded switches use
-		      */
+	WEFT_A_LENT, /* u64: what degraded switches use of a link, beyond what is reserved */
+	WEFT_A_VLAN, /* u32: of an address */
+
+	/* A switch's settings. */
+	WEFT_A_STP, /* u32: enum weft_stp */
+	WEFT_A_PRIORITY, /* u32 */
+	WEFT_A_HELLO_TIME, /* u32: seconds */
+	WEFT_A_MAX_AGE, /* u32: seconds */
+	WEFT_A_FORWARD_DELAY, /* u32: seconds */
+	WEFT_A_VLAN_FILTERING, /* u32, 0 or 1 */
+	WEFT_A_SNOOPING, /* u32, 0 or 1 */
+	WEFT_A_ADDRESS_LIMIT, /* u32 */
+
+	/* A port's settings. */
+	WEFT_A_COST, /* u32: 0 takes it from the rate */
+	WEFT_A_PORT_PRIORITY, /* u32 */
+	WEFT_A_EDGE, /* u32: enum weft_tristate */
+	WEFT_A_BPDU_GUARD, /* u32, 0 or 1 */
+	WEFT_A_LEARNING, /* u32, 0 or 1 */
+	WEFT_A_UNICAST_FLOOD, /* u32, 0 or 1 */
+	WEFT_A_MULTICAST_FLOOD, /* u32, 0 or 1 */
+	WEFT_A_BROADCAST_FLOOD, /* u32, 0 or 1 */
+	WEFT_A_ROUTER, /* u32: enum weft_tristate */
+	WEFT_A_STORM_UNICAST, /* u32: frames a second, or 0 for no limit */
+	WEFT_A_STORM_MULTICAST, /* likewise */
+	WEFT_A_STORM_BROADCAST, /* likewise */
+	WEFT_A_PORT_VLAN, /* u32: of untagged frames, or 0 for none */
+	WEFT_A_TRUNK, /* 512 bytes: a bit for each VLAN, the lowest bit of the first byte first */
+	WEFT_A_ISOLATED, /* u32, 0 or 1 */
+	WEFT_A_MIRROR_IN, /* u32: the port that gets copies, or 0 for none */
+	WEFT_A_MIRROR_OUT, /* likewise */
+	WEFT_A_ALLOW_MAC, /* nest of MAC; empty for any */
+	WEFT_A_ALLOW_IP, /* nest of ALLOW_IP: 4 or 16 bytes, then the prefix length; empty for any
+			  */
+
 	__WEFT_A_COUNT
 };
 

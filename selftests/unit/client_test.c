@@ -13,7 +13,7 @@
 
 #define MANY 20000
 
-static const struct command switch_add = { WEFT_CMD_SWITCH_ADD, ATTR_BIT(SWITCH), .sw = "a" };
+static const struct command switch_add = { WEFT_CMD_SWITCH_ADD, { GIVEN(SWITCH) }, .sw = "a" };
 
 static int change(const struct command *commands, size_t count, struct error *err)
 {

@@ -8,13 +8,12 @@
 #include "base/units.h"
 #include "dice.h"
 
-#define A ATTR_BIT
-
 static alignas(struct nlmsghdr) char buffer[MESSAGE_SIZE];
 
 static const struct command port_add = {
 	.cmd = WEFT_CMD_PORT_ADD,
-	.given = A(LINE) | A(SWITCH) | A(PORT) | A(NODE) | A(DEV) | A(IN) | A(OUT) | A(HOOK),
+	.given = { GIVEN(LINE), GIVEN(SWITCH), GIVEN(PORT), GIVEN(NODE), GIVEN(DEV), GIVEN(IN),
+		   GIVEN(OUT), GIVEN(HOOK) },
 	.line = 7,
 	.sw = "blue",
 	.port = 2,
@@ -29,7 +28,8 @@ static struct nlmsghdr *port_add_without(enum weft_attr type)
 {
 	struct command command = port_add;
 
-	command.given &= ~(1ULL << type);
+	if (type < __WEFT_A_COUNT)
+		command.given[type] = false;
 	return command_encode(buffer, &command, 1);
 }
 
@@ -85,8 +85,9 @@ static void the_layout_stays(void **state)
 	} message = {
 		{ 36, 0x7766, NLM_F_REQUEST, 5, 0 }, { 19, 1, 0 }, { 8, 6 }, "red", { 8, 8 }, 3,
 	};
-	const struct command port_del = { WEFT_CMD_PORT_DEL, A(SWITCH) | A(PORT), .sw = "red",
-					  .port = 3 };
+	const struct command port_del = {
+		WEFT_CMD_PORT_DEL, { GIVEN(SWITCH), GIVEN(PORT) }, .sw = "red", .port = 3
+	};
 
 	assert_memory_equal(command_encode(buffer, &port_del, 5), &message, sizeof(message));
 }
@@ -159,8 +160,10 @@ static void a_damaged_message_is_refused_or_valid(void **state)
 		if (decode(message, &command, &err))
 			continue;
 		accepted++;
-		assert_int_equal(command_required(command.cmd) & ~command.given, 0);
-		assert_int_equal(command.given & ~command_allowed(command.cmd), 0);
+		for (enum weft_attr type = 0; type < __WEFT_A_COUNT; type++)
+			assert_true(command_has(&command, type) ?
+					    command_allows(command.cmd, type) :
+					    !command_requires(command.cmd, type));
 		if (command.cmd != WEFT_CMD_PORT_ADD)
 			continue;
 		assert_done(check_name("switch", command.sw, &err), &err);

@@ -8,6 +8,7 @@
 
 #include <weft/drops.h>
 
+#include "api/value.h"
 #include "asserts.h"
 #include "base/util.h"
 #include "mock_daemon.h"
@@ -157,11 +158,44 @@ static void the_daemons_verdict_is_the_exit_status(void **state)
 		    WEFT_NOT_ADMITTED, "weft: standard input:3: full\n");
 }
 
+static void serve_settings(const struct command *command)
+{
+	struct nlmsghdr *row = mock_row();
+	struct port_settings settings = port_defaults;
+	static const enum weft_attr sent[] = { WEFT_A_COST,  WEFT_A_BPDU_GUARD, WEFT_A_PORT_VLAN,
+					       WEFT_A_TRUNK, WEFT_A_ALLOW_MAC,	WEFT_A_ALLOW_IP };
+	struct error err;
+
+	settings.bpdu_guard = true;
+	vlan_set_parse("trunk", "2-4", &settings.trunk, &err);
+	prefix_list_parse("allow-ip", "::1,10.0.0.0/8", &settings.allow_ip, &err);
+	mnl_attr_put_strz(row, WEFT_A_SWITCH, "a");
+	for (size_t i = 0; i < ARRAY_SIZE(sent); i++)
+		value_put(row, sent[i], setting_in(&settings, sent[i]));
+	mock_send(row);
+	mock_finish(WEFT_DONE, 0, "");
+}
+
+static void text_leaves_out_default_settings(void **state)
+{
+	mock_start(serve_settings);
+	assert_prints("port",
+		      "a mtu ? state ? bpdu-guard on trunk 2-4 allow-ip ::1/128,10.0.0.0/8\n");
+	assert_prints(
+		"-d port",
+		"a mtu ? state ? cost auto bpdu-guard on vlan 1 trunk 2-4 allow-mac any allow-ip ::1/128,10.0.0.0/8\n");
+	assert_prints(
+		"-j port",
+		"[{\"switch\":\"a\",\"mtu\":null,\"state\":null,\"cost\":null,\"bpdu_guard\":true,"
+		"\"vlan\":1,\"trunk\":[2,3,4],\"allow_mac\":[],\"allow_ip\":[\"::1/128\",\"10.0.0.0/8\"]}]\n");
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test_teardown(rows_are_sorted_as_people_count, mock_stop),
 		cmocka_unit_test_teardown(flags_add_details_and_counters, mock_stop),
+		cmocka_unit_test_teardown(text_leaves_out_default_settings, mock_stop),
 		cmocka_unit_test_teardown(text_stays_text, mock_stop),
 		cmocka_unit_test_teardown(a_malformed_row_prints_nothing, mock_stop),
 		cmocka_unit_test_teardown(the_daemons_verdict_is_the_exit_status, mock_stop),

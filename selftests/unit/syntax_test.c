@@ -6,8 +6,6 @@
 #include "asserts.h"
 #include "dice.h"
 
-#define A ATTR_BIT
-
 struct mistake {
 	const char *text, *cause;
 };
@@ -47,37 +45,43 @@ static void each_command_has_its_attributes(void **state)
 	static const struct {
 		const char *text;
 		enum weft_cmd cmd;
-		uint64_t given;
+		bool given[__WEFT_A_COUNT];
 	} cases[] = {
-		{ "node", WEFT_CMD_NODE_GET, 0 },
-		{ "node show e1", WEFT_CMD_NODE_GET, A(NODE) },
-		{ "node set e1", WEFT_CMD_NODE_SET, A(NODE) },
-		{ "node set e1 rules 100", WEFT_CMD_NODE_SET, A(NODE) | A(RULES) },
-		{ "node del e1", WEFT_CMD_NODE_DEL, A(NODE) },
-		{ "link show dev c1 node e1", WEFT_CMD_LINK_GET, A(NODE) | A(DEV) },
-		{ "link add dev c1", WEFT_CMD_LINK_ADD, A(DEV) },
-		{ "link add hook xdp rate 1gbit dev c1", WEFT_CMD_LINK_ADD,
-		  A(DEV) | A(RATE) | A(HOOK) },
-		{ "link set dev c1 rate 1gbit", WEFT_CMD_LINK_SET, A(DEV) | A(RATE) },
-		{ "link del dev c1 node e1", WEFT_CMD_LINK_DEL, A(DEV) | A(NODE) },
-		{ "switch show a", WEFT_CMD_SWITCH_GET, A(SWITCH) },
-		{ "switch add a mode learning stp off", WEFT_CMD_SWITCH_ADD, A(SWITCH) | A(MODE) },
-		{ "switch set a ageing 0 tenant t", WEFT_CMD_SWITCH_SET,
-		  A(SWITCH) | A(AGEING) | A(TENANT) },
-		{ "switch del a", WEFT_CMD_SWITCH_DEL, A(SWITCH) },
-		{ "port show a", WEFT_CMD_PORT_GET, A(SWITCH) },
-		{ "port show a/1", WEFT_CMD_PORT_GET, A(SWITCH) | A(PORT) },
-		{ "port set a/1 out 1mbit", WEFT_CMD_PORT_SET, A(SWITCH) | A(PORT) | A(OUT) },
-		{ "port del a/1", WEFT_CMD_PORT_DEL, A(SWITCH) | A(PORT) },
-		{ "fdb show a", WEFT_CMD_FDB_GET, A(SWITCH) },
-		{ "path show", WEFT_CMD_PATH_GET, 0 },
+		{ "node", WEFT_CMD_NODE_GET, {} },
+		{ "node show e1", WEFT_CMD_NODE_GET, { GIVEN(NODE) } },
+		{ "node set e1", WEFT_CMD_NODE_SET, { GIVEN(NODE) } },
+		{ "node set e1 rules 100", WEFT_CMD_NODE_SET, { GIVEN(NODE), GIVEN(RULES) } },
+		{ "node del e1", WEFT_CMD_NODE_DEL, { GIVEN(NODE) } },
+		{ "link show dev c1 node e1", WEFT_CMD_LINK_GET, { GIVEN(NODE), GIVEN(DEV) } },
+		{ "link add dev c1", WEFT_CMD_LINK_ADD, { GIVEN(DEV) } },
+		{ "link add hook xdp rate 1gbit dev c1",
+		  WEFT_CMD_LINK_ADD,
+		  { GIVEN(DEV), GIVEN(RATE), GIVEN(HOOK) } },
+		{ "link set dev c1 rate 1gbit", WEFT_CMD_LINK_SET, { GIVEN(DEV), GIVEN(RATE) } },
+		{ "link del dev c1 node e1", WEFT_CMD_LINK_DEL, { GIVEN(DEV), GIVEN(NODE) } },
+		{ "switch show a", WEFT_CMD_SWITCH_GET, { GIVEN(SWITCH) } },
+		{ "switch add a mode learning stp off",
+		  WEFT_CMD_SWITCH_ADD,
+		  { GIVEN(SWITCH), GIVEN(MODE), GIVEN(STP) } },
+		{ "switch set a ageing 0 tenant t",
+		  WEFT_CMD_SWITCH_SET,
+		  { GIVEN(SWITCH), GIVEN(AGEING), GIVEN(TENANT) } },
+		{ "switch del a", WEFT_CMD_SWITCH_DEL, { GIVEN(SWITCH) } },
+		{ "port show a", WEFT_CMD_PORT_GET, { GIVEN(SWITCH) } },
+		{ "port show a/1", WEFT_CMD_PORT_GET, { GIVEN(SWITCH), GIVEN(PORT) } },
+		{ "port set a/1 out 1mbit",
+		  WEFT_CMD_PORT_SET,
+		  { GIVEN(SWITCH), GIVEN(PORT), GIVEN(OUT) } },
+		{ "port del a/1", WEFT_CMD_PORT_DEL, { GIVEN(SWITCH), GIVEN(PORT) } },
+		{ "fdb show a", WEFT_CMD_FDB_GET, { GIVEN(SWITCH) } },
+		{ "path show", WEFT_CMD_PATH_GET, {} },
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
 		struct command command = parsed(cases[i].text, 0);
 
 		assert_int_equal(command.cmd, cases[i].cmd);
-		assert_int_equal(command.given, cases[i].given);
+		assert_memory_equal(command.given, cases[i].given, sizeof(command.given));
 	}
 }
 
@@ -148,7 +152,6 @@ static void missing_features_are_refused_by_name(void **state)
 		{ "wire add a/1 b/1 rate 1mbit", "does not support \"wire\"" },
 		{ "table show", "does not support \"table\"" },
 		{ "switch add a mode pof", "does not support \"mode pof\"" },
-		{ "switch set a stp rstp", "does not support \"stp rstp\"" },
 		{ "switch add a controller ptcp:6653", "does not support \"controller\"" },
 		{ "port add a/1 dev x rate 1mbit max 2mbit", "does not support a \"max\" above" },
 		{ "port add a/1 dev x rate 1mbit max unlimited",
@@ -202,15 +205,16 @@ static void a_batch_keeps_its_line_numbers(void **state)
 static int random_words(struct dice *dice, char **argv)
 {
 	static char *const objects[] = { "node", "link", "switch", "port", "port", "fdb", "path" };
-	static char *const verbs[] = { "show", "add", "set", "del" };
+	static char *const verbs[] = { "show", "add", "set", "del", "flush" };
 	static char *const keys[] = { "a", "a/1", "a/1", "a/", "" };
 	static char *const options[][2] = {
-		{ "dev", "x" },	    { "dev", "" },
-		{ "node", "e1" },   { "rate", "1gbit" },
-		{ "in", "1kbit" },  { "out", "100tbit" },
-		{ "max", "1gbit" }, { "max", "unlimited" },
-		{ "hook", "xdp" },  { "rules", "4294967295" },
-		{ "tenant", "t" },  { "ageing", "0" },
+		{ "dev", "x" },		  { "dev", "" },
+		{ "node", "e1" },	  { "rate", "1gbit" },
+		{ "in", "1kbit" },	  { "out", "100tbit" },
+		{ "max", "1gbit" },	  { "max", "unlimited" },
+		{ "hook", "xdp" },	  { "rules", "4294967295" },
+		{ "tenant", "t" },	  { "ageing", "0" },
+		{ "mac", "2:0:0:0:0:1" }, { "vlan", "7" },
 	};
 	int argc = 0;
 

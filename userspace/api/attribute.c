@@ -18,9 +18,31 @@
 #define CHOICES(words) .kind = KIND_CHOICE, .choices = (words), .max = ARRAY_SIZE(words) - 1
 #define TALLY(words) .kind = KIND_TALLY, .choices = (words), .max = ARRAY_SIZE(words) - 1
 #define TOGGLE .kind = KIND_TOGGLE, .choices = toggles, .max = 1
+#define RANGE(least, most) .kind = KIND_NUMBER, .min = (least), .max = (most)
+#define OF_SWITCH(member) FIELD(switch_settings.member), .group = &settings_of_switch
+#define OF_PORT(member) FIELD(port_settings.member), .group = &settings_of_port
+#define STORM RANGE(1, WEFT_MAX_STORM), .zero = "none"
+#define MIRROR RANGE(1, WEFT_MAX_PORT_NUMBER), .zero = "none"
 #define RATE_RANGE .kind = KIND_RATE, .min = WEFT_MIN_RATE, .max = WEFT_MAX_RATE
 
+const struct settings_group settings_of_switch = { offsetof(struct command, switch_settings),
+						   &switch_defaults };
+const struct settings_group settings_of_port = { offsetof(struct command, port_settings),
+						 &port_defaults };
+
 static const char *const toggles[] = { "off", "on" };
+
+static const char *const tristates[] = {
+	[WEFT_OFF] = "off",
+	[WEFT_ON] = "on",
+	[WEFT_AUTO] = "auto",
+};
+
+static const char *const protocols[] = {
+	[WEFT_STP_OFF] = "off",
+	[WEFT_STP_CLASSIC] = "stp",
+	[WEFT_STP_RAPID] = "rstp",
+};
 
 static const char *const hooks[] = {
 	[WEFT_HOOK_AUTO] = "auto",
@@ -81,7 +103,7 @@ const struct attribute attributes[__WEFT_A_COUNT] = {
 	[WEFT_A_CAPACITY] = { "capacity", .kind = KIND_RATE },
 	[WEFT_A_RESERVED] = { "reserved", .kind = KIND_RATE },
 	[WEFT_A_MTU] = { "mtu", .kind = KIND_NUMBER },
-	[WEFT_A_MAC] = { "mac", .kind = KIND_MAC },
+	[WEFT_A_MAC] = { "mac", .kind = KIND_MAC, FIELD(mac) },
 	[WEFT_A_AGE] = { "age", .kind = KIND_NUMBER },
 	[WEFT_A_NODES] = { "nodes", .kind = KIND_LIST },
 	[WEFT_A_DEVS] = { "devs", .kind = KIND_LIST },
@@ -108,6 +130,39 @@ const struct attribute attributes[__WEFT_A_COUNT] = {
 	[WEFT_A_DRAIN] = { "drain", TOGGLE, FIELD(drain) },
 	[WEFT_A_OWNER] = { "owner", .kind = KIND_TEXT },
 	[WEFT_A_LENT] = { "lent", .kind = KIND_RATE },
+	[WEFT_A_VLAN] = { "vlan", RANGE(1, WEFT_MAX_VLAN), FIELD(vlan) },
+
+	/* IEEE 802.1D-2004 17.14. Like Linux, take any priority, and hello times up to 10. */
+	[WEFT_A_STP] = { "stp", CHOICES(protocols), OF_SWITCH(stp) },
+	[WEFT_A_PRIORITY] = { "priority", RANGE(0, UINT16_MAX), OF_SWITCH(priority) },
+	[WEFT_A_HELLO_TIME] = { "hello_time", RANGE(1, 10), OF_SWITCH(hello_time) },
+	[WEFT_A_MAX_AGE] = { "max_age", RANGE(6, 40), OF_SWITCH(max_age) },
+	[WEFT_A_FORWARD_DELAY] = { "forward_delay", RANGE(4, 30), OF_SWITCH(forward_delay) },
+	[WEFT_A_COST] = { "cost", RANGE(1, 200000000), .zero = "auto", OF_PORT(cost) },
+	[WEFT_A_PORT_PRIORITY] = { "priority", RANGE(0, 240), .step = 16, OF_PORT(priority) },
+	[WEFT_A_EDGE] = { "edge", CHOICES(tristates), OF_PORT(edge) },
+	[WEFT_A_BPDU_GUARD] = { "bpdu_guard", TOGGLE, OF_PORT(bpdu_guard) },
+
+	[WEFT_A_VLAN_FILTERING] = { "vlan_filtering", TOGGLE, OF_SWITCH(vlan_filtering) },
+	[WEFT_A_SNOOPING] = { "snooping", TOGGLE, OF_SWITCH(snooping) },
+	[WEFT_A_ADDRESS_LIMIT] = { "address_limit", RANGE(1, WEFT_MAX_SWITCH_ADDRESSES),
+				   OF_SWITCH(address_limit) },
+	[WEFT_A_LEARNING] = { "learning", TOGGLE, OF_PORT(learning) },
+	[WEFT_A_UNICAST_FLOOD] = { "unicast_flood", TOGGLE, OF_PORT(unicast_flood) },
+	[WEFT_A_MULTICAST_FLOOD] = { "multicast_flood", TOGGLE, OF_PORT(multicast_flood) },
+	[WEFT_A_BROADCAST_FLOOD] = { "broadcast_flood", TOGGLE, OF_PORT(broadcast_flood) },
+	[WEFT_A_ROUTER] = { "router", CHOICES(tristates), OF_PORT(router) },
+	[WEFT_A_STORM_UNICAST] = { "storm_unicast", STORM, OF_PORT(storm_unicast) },
+	[WEFT_A_STORM_MULTICAST] = { "storm_multicast", STORM, OF_PORT(storm_multicast) },
+	[WEFT_A_STORM_BROADCAST] = { "storm_broadcast", STORM, OF_PORT(storm_broadcast) },
+	[WEFT_A_PORT_VLAN] = { "vlan", RANGE(1, WEFT_MAX_VLAN), .zero = "none", OF_PORT(vlan) },
+	[WEFT_A_TRUNK] = { "trunk", .kind = KIND_VLANS, OF_PORT(trunk) },
+	[WEFT_A_ISOLATED] = { "isolated", TOGGLE, OF_PORT(isolated) },
+	[WEFT_A_MIRROR_IN] = { "mirror_in", MIRROR, OF_PORT(mirror_in) },
+	[WEFT_A_MIRROR_OUT] = { "mirror_out", MIRROR, OF_PORT(mirror_out) },
+	[WEFT_A_ALLOW_MAC] = { "allow_mac", .kind = KIND_MACS, OF_PORT(allow_mac) },
+	[WEFT_A_ALLOW_IP] = { "allow_ip", .kind = KIND_PREFIXES, OF_PORT(allow_ip) },
+
 };
 
 static bool is_well_formed(const struct nlattr *attr, enum attribute_kind kind);
@@ -120,7 +175,7 @@ static bool all_well_formed(const struct nlattr *nest, enum attribute_kind kind)
 		if (!is_well_formed(attr, kind))
 			return false;
 	}
-	return true;
+	return (const char *)attr >= (const char *)nest + nest->nla_len;
 }
 
 static bool is_well_formed(const struct nlattr *attr, enum attribute_kind kind)
@@ -146,6 +201,14 @@ static bool is_well_formed(const struct nlattr *attr, enum attribute_kind kind)
 		return all_well_formed(attr, KIND_TEXT);
 	case KIND_TALLY:
 		return all_well_formed(attr, KIND_COUNTER);
+	case KIND_VLANS:
+		return length == sizeof(struct vlan_set);
+	case KIND_MACS:
+		return all_well_formed(attr, KIND_MAC);
+	case KIND_PREFIX:
+		return length && ip_from_bytes(mnl_attr_get_payload(attr), length - 1).family;
+	case KIND_PREFIXES:
+		return all_well_formed(attr, KIND_PREFIX);
 	default:
 		return !length;
 	}
@@ -199,6 +262,22 @@ void attribute_put_address(struct nlmsghdr *message, enum weft_attr type,
 		mnl_attr_put(message, type, ip_length(address), address->bytes);
 }
 
+bool setting_is_default(enum weft_attr type, const void *value)
+{
+	return !memcmp(value, setting_in(attributes[type].group->defaults, type),
+		       attributes[type].size);
+}
+
+struct keyword_text attribute_keyword(enum weft_attr type)
+{
+	struct keyword_text keyword;
+
+	copy_string(keyword.text, attributes[type].name, sizeof(keyword.text));
+	for (char *at = keyword.text; (at = strchr(at, '_'));)
+		*at = '-';
+	return keyword;
+}
+
 const char *attribute_word(enum weft_attr type, uint64_t value)
 {
 	return value <= attributes[type].max ? attributes[type].choices[value] : "unknown";
@@ -218,6 +297,6 @@ int attribute_parse_word(enum weft_attr type, const char *word, uint32_t *value,
 		used += snprintf(known + used, sizeof(known) - used, "%s%s", i ? ", " : "",
 				 attribute->choices[i]);
 	}
-	return error_set(err, WEFT_BAD_INPUT, "%s \"%.80s\" is not one of %s", attribute->name,
-			 word, known);
+	return error_set(err, WEFT_BAD_INPUT, "%s \"%.80s\" is not one of %s",
+			 attribute_keyword(type).text, word, known);
 }

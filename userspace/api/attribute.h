@@ -7,10 +7,7 @@
 
 #include "api/command.h"
 
-#define ATTR_BIT(name) (1ULL << WEFT_A_##name)
 #define RATE_UNLIMITED UINT64_MAX
-
-_Static_assert(__WEFT_A_COUNT <= 64, "a set of attributes fits in 64 bits");
 
 enum attribute_kind {
 	KIND_NONE,
@@ -26,17 +23,51 @@ enum attribute_kind {
 	KIND_ADDRESS, /* 4 or 16 bytes; a struct ip_address in a command */
 	KIND_LIST, /* nest of strings */
 	KIND_TALLY, /* nest of u64, with a word for each type */
+	KIND_VLANS, /* struct vlan_set */
+	KIND_MACS, /* nest; a struct mac_list in a command */
+	KIND_PREFIX, /* an address, then a byte for the length */
+	KIND_PREFIXES, /* nest; a struct prefix_list in a command */
 };
 
+/* The settings of a switch, or of a port: one structure, in a command and in the fabric. */
+struct settings_group {
+	size_t offset; /* in struct command */
+	const void *defaults;
+};
+
+extern const struct settings_group settings_of_switch, settings_of_port;
+
 struct attribute {
-	const char *name; /* its keyword in a command, and its key in JSON */
+	const char *name; /* its key in JSON */
 	enum attribute_kind kind;
 	size_t offset, size; /* in struct command; 0 if it has no field there */
 	uint64_t min, max; /* in a request */
+	uint32_t step; /* a number is a multiple of this */
+	const char *zero; /* the word for a number that may also be 0 */
 	const char *const *choices; /* from 0 to max */
+	const struct settings_group *group; /* if it is a setting */
+};
+
+struct keyword_text {
+	char text[32];
 };
 
 extern const struct attribute attributes[__WEFT_A_COUNT];
+
+#define for_each_setting(type, of)                                       \
+	for (enum weft_attr type = 0; (type) < __WEFT_A_COUNT; (type)++) \
+		if (attributes[type].group == (of))
+
+/* Where a setting is, in its group's structure. */
+static inline void *setting_in(const void *settings, enum weft_attr type)
+{
+	return (char *)settings + attributes[type].offset - attributes[type].group->offset;
+}
+
+bool setting_is_default(enum weft_attr type, const void *value);
+
+/* Its name with dashes, as a command has it. */
+struct keyword_text attribute_keyword(enum weft_attr type);
 
 /* A message's attributes by type; NULL where absent. */
 struct attribute_set {

@@ -1,42 +1,54 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "api/command.h"
 
-#include <inttypes.h>
 #include <libmnl/libmnl.h>
 #include <linux/genetlink.h>
-#include <string.h>
 
-#include "api/attribute.h"
+#include "api/value.h"
 #include "base/units.h"
 #include "base/util.h"
 
-#define A ATTR_BIT
-#define LINK_OPTIONS (A(NODE) | A(PEER) | A(RATE) | A(HOOK))
-#define SWITCH_OPTIONS (A(TENANT) | A(MODE) | A(AGEING) | A(PROTECT))
-#define PORT_KEY (A(SWITCH) | A(PORT))
+enum use {
+	UNUSED,
+	OPTIONAL,
+	REQUIRED,
+};
+
+#define MAY(name) [WEFT_A_##name] = OPTIONAL
+#define MUST(name) [WEFT_A_##name] = REQUIRED
+#define CHANGE(...) .change = true, .uses = { MAY(LINE), __VA_ARGS__ }
+#define OTHER(...) .uses = { __VA_ARGS__ }
+#define LINK_KEY MAY(NODE), MUST(DEV), MAY(PEER)
+#define PORT_KEY MUST(SWITCH), MUST(PORT)
+#define SWITCH_OPTIONS MAY(TENANT), MAY(MODE), MAY(AGEING), MAY(PROTECT)
 
 static const struct {
 	bool change;
-	uint64_t required, optional;
+	uint8_t uses[__WEFT_A_COUNT];
+	const struct settings_group *settings;
 } requests[__WEFT_CMD_COUNT] = {
-	[WEFT_CMD_NODE_GET] = { false, 0, A(NODE) | A(STATS) },
-	[WEFT_CMD_NODE_SET] = { true, A(NODE), A(RULES) | A(DRAIN) },
-	[WEFT_CMD_NODE_DEL] = { true, A(NODE), 0 },
-	[WEFT_CMD_LINK_GET] = { false, 0, A(NODE) | A(DEV) | A(PEER) | A(STATS) },
-	[WEFT_CMD_LINK_ADD] = { true, A(DEV), LINK_OPTIONS | A(LOCAL) },
-	[WEFT_CMD_LINK_SET] = { true, A(DEV), LINK_OPTIONS },
-	[WEFT_CMD_LINK_DEL] = { true, A(DEV), A(NODE) | A(PEER) },
-	[WEFT_CMD_SWITCH_GET] = { false, 0, A(SWITCH) },
-	[WEFT_CMD_SWITCH_ADD] = { true, A(SWITCH), SWITCH_OPTIONS },
-	[WEFT_CMD_SWITCH_SET] = { true, A(SWITCH), SWITCH_OPTIONS },
-	[WEFT_CMD_SWITCH_DEL] = { true, A(SWITCH), 0 },
-	[WEFT_CMD_PORT_GET] = { false, 0, PORT_KEY | A(STATS) },
-	[WEFT_CMD_PORT_ADD] = { true, PORT_KEY | A(DEV) | A(IN) | A(OUT),
-				A(NODE) | A(MAX) | A(HOOK) },
-	[WEFT_CMD_PORT_SET] = { true, PORT_KEY, A(IN) | A(OUT) | A(MAX) },
-	[WEFT_CMD_PORT_DEL] = { true, PORT_KEY, 0 },
-	[WEFT_CMD_FDB_GET] = { false, 0, A(SWITCH) },
-	[WEFT_CMD_PATH_GET] = { false, 0, A(SWITCH) | A(STATS) },
+	[WEFT_CMD_NODE_GET] = { OTHER(MAY(NODE), MAY(STATS)) },
+	[WEFT_CMD_NODE_SET] = { CHANGE(MUST(NODE), MAY(RULES), MAY(DRAIN)) },
+	[WEFT_CMD_NODE_DEL] = { CHANGE(MUST(NODE)) },
+	[WEFT_CMD_LINK_GET] = { OTHER(MAY(NODE), MAY(DEV), MAY(PEER), MAY(STATS)) },
+	[WEFT_CMD_LINK_ADD] = { CHANGE(LINK_KEY, MAY(RATE), MAY(HOOK), MAY(LOCAL)) },
+	[WEFT_CMD_LINK_SET] = { CHANGE(LINK_KEY, MAY(RATE), MAY(HOOK)) },
+	[WEFT_CMD_LINK_DEL] = { CHANGE(LINK_KEY) },
+	[WEFT_CMD_SWITCH_GET] = { OTHER(MAY(SWITCH)) },
+	[WEFT_CMD_SWITCH_ADD] = { CHANGE(MUST(SWITCH), SWITCH_OPTIONS), &settings_of_switch },
+	[WEFT_CMD_SWITCH_SET] = { CHANGE(MUST(SWITCH), SWITCH_OPTIONS), &settings_of_switch },
+	[WEFT_CMD_SWITCH_DEL] = { CHANGE(MUST(SWITCH)) },
+	[WEFT_CMD_PORT_GET] = { OTHER(MAY(SWITCH), MAY(PORT), MAY(STATS)) },
+	[WEFT_CMD_PORT_ADD] = { CHANGE(PORT_KEY, MAY(NODE), MUST(DEV), MUST(IN), MUST(OUT),
+				       MAY(MAX), MAY(HOOK)),
+				&settings_of_port },
+	[WEFT_CMD_PORT_SET] = { CHANGE(PORT_KEY, MAY(IN), MAY(OUT), MAY(MAX)), &settings_of_port },
+	[WEFT_CMD_PORT_DEL] = { CHANGE(PORT_KEY) },
+	[WEFT_CMD_FDB_GET] = { OTHER(MAY(SWITCH)) },
+	[WEFT_CMD_FDB_ADD] = { CHANGE(PORT_KEY, MUST(MAC), MAY(VLAN)) },
+	[WEFT_CMD_FDB_DEL] = { CHANGE(MUST(SWITCH), MAY(PORT), MUST(MAC), MAY(VLAN)) },
+	[WEFT_CMD_FDB_FLUSH] = { OTHER(MUST(SWITCH), MAY(PORT), MAY(VLAN)) },
+	[WEFT_CMD_PATH_GET] = { OTHER(MAY(SWITCH), MAY(STATS)) },
 };
 
 bool command_is_change(enum weft_cmd cmd)
@@ -44,15 +56,15 @@ bool command_is_change(enum weft_cmd cmd)
 	return cmd < __WEFT_CMD_COUNT && requests[cmd].change;
 }
 
-uint64_t command_required(enum weft_cmd cmd)
+bool command_allows(enum weft_cmd cmd, enum weft_attr attr)
 {
-	return requests[cmd].required;
+	return requests[cmd].uses[attr] ||
+	       (requests[cmd].settings && requests[cmd].settings == attributes[attr].group);
 }
 
-uint64_t command_allowed(enum weft_cmd cmd)
+bool command_requires(enum weft_cmd cmd, enum weft_attr attr)
 {
-	return requests[cmd].required | requests[cmd].optional |
-	       (requests[cmd].change ? A(LINE) : 0);
+	return requests[cmd].uses[attr] == REQUIRED;
 }
 
 int command_unsupported(const char *what, const char *word, struct error *err)
@@ -130,66 +142,30 @@ unsigned int message_cmd(const struct nlmsghdr *message)
 struct nlmsghdr *command_encode(void *buffer, const struct command *command, uint32_t seq)
 {
 	struct nlmsghdr *message = message_start(buffer, command->cmd, seq);
-	uint64_t given = command->given | (command->line ? A(LINE) : 0);
 
 	message->nlmsg_flags = NLM_F_REQUEST;
 	for (unsigned int type = 0; type < __WEFT_A_COUNT; type++) {
-		const void *field = (const char *)command + attributes[type].offset;
-
-		if (!(given >> type & 1))
-			continue;
-		if (attributes[type].kind == KIND_TEXT)
-			mnl_attr_put_strz(message, type, field);
-		else if (attributes[type].kind == KIND_ADDRESS)
-			attribute_put_address(message, type, field);
-		else
-			mnl_attr_put(message, type, attributes[type].size, field);
+		if (command_has(command, type) || (type == WEFT_A_LINE && command->line))
+			value_put(message, type, (const char *)command + attributes[type].offset);
 	}
 	return message;
-}
-
-static int check_value(enum weft_attr type, const struct nlattr *attr, struct error *err)
-{
-	const struct attribute *attribute = &attributes[type];
-	uint64_t value;
-
-	if (attribute->kind == KIND_FLAG || attribute->kind == KIND_ADDRESS)
-		return 0;
-	if (type == WEFT_A_DEV)
-		return check_dev(mnl_attr_get_str(attr), err);
-	if (attribute->kind == KIND_TEXT)
-		return check_name(attribute->name, mnl_attr_get_str(attr), err);
-	value = attribute_number(attr);
-	if (value < attribute->min || value > attribute->max)
-		return error_set(err, WEFT_BAD_INPUT,
-				 "%s %" PRIu64 " is not between %" PRIu64 " and %" PRIu64,
-				 attribute->name, value, attribute->min, attribute->max);
-	return 0;
 }
 
 static int decode_attribute(struct command *command, enum weft_attr type, const struct nlattr *attr,
 			    struct error *err)
 {
 	void *field = (char *)command + attributes[type].offset;
-	int ret;
 
-	if (!attr && command_required(command->cmd) >> type & 1)
+	if (!attr && command_requires(command->cmd, type))
 		return error_set(err, WEFT_BAD_INPUT, "attribute \"%s\" is missing",
 				 attributes[type].name);
 	if (!attr)
 		return 0;
-	if (!(command_allowed(command->cmd) >> type & 1))
+	if (!command_allows(command->cmd, type))
 		return error_set(err, WEFT_BAD_INPUT, "command %u takes no attribute \"%s\"",
 				 command->cmd, attributes[type].name);
-	ret = check_value(type, attr, err);
-	if (ret)
-		return ret;
-	if (attributes[type].kind == KIND_ADDRESS)
-		*(struct ip_address *)field = attribute_address(attr);
-	else
-		memcpy(field, mnl_attr_get_payload(attr), mnl_attr_get_payload_len(attr));
 	command_give(command, type);
-	return 0;
+	return value_get(type, attr, field, err);
 }
 
 int command_decode(const struct nlmsghdr *message, struct command *command, struct error *err)

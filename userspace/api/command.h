@@ -11,40 +11,45 @@
 #include <weft/limits.h>
 #include <weft/netlink.h>
 
+#include "api/settings.h"
 #include "base/error.h"
 #include "base/ip.h"
 
 /* Room for any one request or row. */
 #define MESSAGE_SIZE 8192
 
+#define GIVEN(name) [WEFT_A_##name] = true
+
 struct command {
 	enum weft_cmd cmd;
-	uint64_t given; /* a bit for each enum weft_attr that is present */
+	bool given[__WEFT_A_COUNT];
 	uint32_t line;
 	char node[WEFT_NAME_SIZE];
 	char sw[WEFT_NAME_SIZE];
 	char tenant[WEFT_NAME_SIZE];
 	char dev[WEFT_DEV_SIZE];
 	struct ip_address peer, local;
-	uint32_t port, hook, mode, ageing, rules, protect, drain;
+	uint32_t port, hook, mode, ageing, rules, protect, drain, vlan;
+	uint8_t mac[ETH_ALEN];
+	struct switch_settings switch_settings;
+	struct port_settings port_settings;
 	uint64_t rate, in, out, max;
 	uint64_t speed; /* not sent: that of a new link's interface, if its node has told it */
 };
 
 static inline bool command_has(const struct command *command, enum weft_attr attr)
 {
-	return command->given >> attr & 1;
+	return command->given[attr];
 }
 
 static inline void command_give(struct command *command, enum weft_attr attr)
 {
-	command->given |= 1ULL << attr;
+	command->given[attr] = true;
 }
 
 bool command_is_change(enum weft_cmd cmd);
-/* The attributes that a command may have, and those that it must, as in `given`. */
-uint64_t command_allowed(enum weft_cmd cmd);
-uint64_t command_required(enum weft_cmd cmd);
+bool command_allows(enum weft_cmd cmd, enum weft_attr attr);
+bool command_requires(enum weft_cmd cmd, enum weft_attr attr);
 
 /* Refuses, with WEFT_FAILED, a feature that the interface has words for and this version lacks. */
 int command_unsupported(const char *what, const char *word, struct error *err);

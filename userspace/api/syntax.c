@@ -5,25 +5,22 @@
 #include <string.h>
 #include <strings.h>
 
-#include "api/attribute.h"
+#include "api/value.h"
 #include "base/units.h"
 #include "base/util.h"
-
-#define A ATTR_BIT
-#define PORT_RATES (A(IN) | A(OUT))
 
 enum verb {
 	VERB_SHOW,
 	VERB_ADD,
 	VERB_SET,
 	VERB_DEL,
+	VERB_FLUSH,
 	VERB_COUNT
 };
 
 struct object {
 	const char *name;
-	uint64_t key; /* the attributes in the word after the verb */
-	const char *key_usage;
+	enum weft_attr key; /* the word after the verb; a switch's name may go on with a port's */
 	enum weft_cmd cmd[VERB_COUNT];
 	const char *const *unsupported; /* keywords of add and set */
 };
@@ -37,34 +34,33 @@ struct parser {
 	struct error *err;
 };
 
-static const char *const verbs[] = { "show", "add", "set", "del", NULL };
+static const char *const verbs[] = { "show", "add", "set", "del", "flush", NULL };
 
 static const char *const unsupported_objects[] = {
 	"wire",	 "pair",    "table", "rule",  "apply",	"export",
 	"trace", "monitor", "top",   "graph", "doctor", NULL,
 };
-static const char *const unsupported_for_switch[] = { "priority", "controller", "dpid", "quota",
-						      NULL };
+static const char *const unsupported_for_switch[] = { "controller", "dpid", "quota", NULL };
 
 static const struct object objects[] = {
 	{ .name = "node",
-	  .key = A(NODE),
-	  .key_usage = "NODE",
+	  .key = WEFT_A_NODE,
 	  .cmd = { WEFT_CMD_NODE_GET, WEFT_CMD_UNSPEC, WEFT_CMD_NODE_SET, WEFT_CMD_NODE_DEL } },
 	{ .name = "link",
 	  .cmd = { WEFT_CMD_LINK_GET, WEFT_CMD_LINK_ADD, WEFT_CMD_LINK_SET, WEFT_CMD_LINK_DEL } },
 	{ .name = "switch",
-	  .key = A(SWITCH),
-	  .key_usage = "SWITCH",
+	  .key = WEFT_A_SWITCH,
 	  .cmd = { WEFT_CMD_SWITCH_GET, WEFT_CMD_SWITCH_ADD, WEFT_CMD_SWITCH_SET,
 		   WEFT_CMD_SWITCH_DEL },
 	  .unsupported = unsupported_for_switch },
 	{ .name = "port",
-	  .key = A(SWITCH) | A(PORT),
-	  .key_usage = "SWITCH/NUMBER",
+	  .key = WEFT_A_SWITCH,
 	  .cmd = { WEFT_CMD_PORT_GET, WEFT_CMD_PORT_ADD, WEFT_CMD_PORT_SET, WEFT_CMD_PORT_DEL } },
-	{ .name = "fdb", .key = A(SWITCH), .cmd = { WEFT_CMD_FDB_GET } },
-	{ .name = "path", .key = A(SWITCH), .cmd = { WEFT_CMD_PATH_GET } },
+	{ .name = "fdb",
+	  .key = WEFT_A_SWITCH,
+	  .cmd = { WEFT_CMD_FDB_GET, WEFT_CMD_FDB_ADD, WEFT_CMD_UNSPEC, WEFT_CMD_FDB_DEL,
+		   WEFT_CMD_FDB_FLUSH } },
+	{ .name = "path", .key = WEFT_A_SWITCH, .cmd = { WEFT_CMD_PATH_GET } },
 };
 
 static int find_word(const char *const *words, const char *word)
@@ -83,19 +79,6 @@ int syntax_refuse_object(const char *word, struct error *err)
 	return error_set(err, WEFT_BAD_INPUT, "unknown object \"%.80s\"; try \"weft help\"", word);
 }
 
-static int parse_text(struct parser *parser, enum weft_attr type, const char *word, char *field)
-{
-	const struct attribute *attribute = &attributes[type];
-	bool label = type == WEFT_A_NODE && parser->flags & SYNTAX_PLAN;
-
-	copy_string(field, word, attribute->size);
-	if (type == WEFT_A_DEV)
-		return check_dev(word, parser->err);
-	if (label && *word && strlen(word) < attribute->size)
-		return 0;
-	return check_name(attribute->name, word, parser->err);
-}
-
 static int parse_value(struct parser *parser, enum weft_attr type, const char *word)
 {
 	const struct attribute *attribute = &attributes[type];
@@ -103,8 +86,10 @@ static int parse_value(struct parser *parser, enum weft_attr type, const char *w
 
 	if (command_has(parser->command, type))
 		return error_set(parser->err, WEFT_BAD_INPUT, "\"%s\" is given twice%s",
-				 attribute->name,
-				 PORT_RATES >> type & 1 ? "; \"rate\" sets both in and out" : "");
+				 attribute_keyword(type).text,
+				 type == WEFT_A_IN || type == WEFT_A_OUT ?
+					 "; \"rate\" sets both in and out" :
+					 "");
 	command_give(parser->command, type);
 	if (type == WEFT_A_MAX) {
 		parser->max = word;
@@ -112,31 +97,24 @@ static int parse_value(struct parser *parser, enum weft_attr type, const char *w
 		if (!strcasecmp(word, "unlimited"))
 			return 0;
 	}
-	switch (attribute->kind) {
-	case KIND_TEXT:
-		return parse_text(parser, type, word, field);
-	case KIND_RATE:
-		return parse_rate(word, field, parser->err);
-	case KIND_ADDRESS:
-		return ip_parse(attribute->name, word, field, parser->err);
-	case KIND_CHOICE:
-	case KIND_TOGGLE:
-		return attribute_parse_word(type, word, field, parser->err);
-	default:
-		return parse_number(attribute->name, word, attribute->min, attribute->max, field,
-				    parser->err);
+	/* In a plan it may be a label of a GraphML file. */
+	if (type == WEFT_A_NODE && parser->flags & SYNTAX_PLAN && *word &&
+	    strlen(word) < attribute->size) {
+		copy_string(field, word, attribute->size);
+		return 0;
 	}
+	return value_parse(type, word, field, parser->err);
 }
 
 static int parse_key(struct parser *parser, const char *word)
 {
+	enum weft_cmd cmd = parser->command->cmd;
 	const char *slash = strchr(word, '/');
 	char *name;
 	int ret;
 
-	if (!(parser->object->key & A(PORT)) || (!slash && parser->verb == VERB_SHOW))
-		return parse_value(
-			parser, parser->object->key & A(NODE) ? WEFT_A_NODE : WEFT_A_SWITCH, word);
+	if (!command_allows(cmd, WEFT_A_PORT) || (!slash && !command_requires(cmd, WEFT_A_PORT)))
+		return parse_value(parser, parser->object->key, word);
 	if (!slash)
 		return error_set(parser->err, WEFT_BAD_INPUT,
 				 "\"%.80s\" is not a port; write SWITCH/NUMBER, like blue/1", word);
@@ -152,25 +130,19 @@ static int parse_both_rates(struct parser *parser, const char *word)
 	return parse_value(parser, WEFT_A_IN, word) ?: parse_value(parser, WEFT_A_OUT, word);
 }
 
-static int parse_stp(struct parser *parser, const char *word)
+static bool takes_keyword(const struct parser *parser, enum weft_attr type)
 {
-	if (!strcasecmp(word, "off"))
-		return 0;
-	if (!strcasecmp(word, "stp") || !strcasecmp(word, "rstp"))
-		return command_unsupported("stp", word, parser->err);
-	return error_set(parser->err, WEFT_BAD_INPUT, "stp \"%.80s\" is not one of off, stp, rstp",
-			 word);
+	return command_allows(parser->command->cmd, type) && type != parser->object->key &&
+	       type != WEFT_A_PORT && type != WEFT_A_LINE && type != WEFT_A_STATS;
 }
 
-static uint64_t keywords_of(const struct parser *parser)
-{
-	return command_allowed(parser->command->cmd) & ~(parser->object->key | A(LINE) | A(STATS));
-}
-
+/* Those who know `ip` and `bridge` will write underscores. */
 static enum weft_attr find_keyword(const struct parser *parser, const char *word)
 {
 	for (unsigned int type = 0; type < __WEFT_A_COUNT; type++) {
-		if (keywords_of(parser) >> type & 1 && !strcasecmp(word, attributes[type].name))
+		if (takes_keyword(parser, type) &&
+		    (!strcasecmp(word, attributes[type].name) ||
+		     !strcasecmp(word, attribute_keyword(type).text)))
 			return type;
 	}
 	return WEFT_A_UNSPEC;
@@ -180,12 +152,11 @@ static enum weft_attr find_keyword(const struct parser *parser, const char *word
 static int parse_option(struct parser *parser, const char *keyword, const char *value)
 {
 	enum weft_attr type = find_keyword(parser, keyword);
-	bool both_rates = keywords_of(parser) & A(IN) && !strcasecmp(keyword, "rate");
-	bool stp = keywords_of(parser) & A(MODE) && !strcasecmp(keyword, "stp");
+	bool both_rates = takes_keyword(parser, WEFT_A_IN) && !strcasecmp(keyword, "rate");
 	bool unsupported = (parser->verb == VERB_ADD || parser->verb == VERB_SET) &&
 			   find_word(parser->object->unsupported, keyword) >= 0;
 
-	if (!type && !both_rates && !stp && !unsupported)
+	if (!type && !both_rates && !unsupported)
 		return error_set(parser->err, WEFT_BAD_INPUT,
 				 "\"%s %s\" has no keyword \"%.80s\"; try \"weft %s help\"",
 				 parser->object->name, verbs[parser->verb], keyword,
@@ -194,8 +165,6 @@ static int parse_option(struct parser *parser, const char *keyword, const char *
 		return error_set(parser->err, WEFT_BAD_INPUT, "\"%s\" needs a value", keyword);
 	if (unsupported)
 		return command_unsupported(keyword, "", parser->err);
-	if (stp)
-		return parse_stp(parser, value);
 	if (both_rates)
 		return parse_both_rates(parser, value);
 	return parse_value(parser, type, value);
@@ -207,23 +176,27 @@ static int needs(const struct parser *parser, const char *what)
 			 verbs[parser->verb], what);
 }
 
+static bool lacks(const struct command *command, enum weft_attr type)
+{
+	return command_requires(command->cmd, type) && !command_has(command, type);
+}
+
 static int check_complete(const struct parser *parser)
 {
 	const struct command *command = parser->command;
-	uint64_t required = command_required(command->cmd), missing;
+	bool planned = parser->flags & SYNTAX_PLAN && command->cmd == WEFT_CMD_PORT_ADD;
 
-	if (parser->flags & SYNTAX_PLAN && command->cmd == WEFT_CMD_PORT_ADD)
-		required = (required & ~A(DEV)) | A(NODE);
-	missing = required & ~command->given;
-	if (missing & parser->object->key)
-		return needs(parser, parser->object->key_usage);
-	if (missing & A(NODE))
+	if (lacks(command, WEFT_A_PORT))
+		return needs(parser, "SWITCH/NUMBER");
+	if (lacks(command, parser->object->key))
+		return needs(parser, parser->object->key == WEFT_A_NODE ? "NODE" : "SWITCH");
+	if (planned && !command_has(command, WEFT_A_NODE))
 		return needs(parser, "\"node NODE\" in a plan");
-	if (missing & A(DEV))
+	if (!planned && lacks(command, WEFT_A_DEV))
 		return needs(parser, "\"dev IFACE\"");
-	if (missing & PORT_RATES)
+	if (lacks(command, WEFT_A_IN) || lacks(command, WEFT_A_OUT))
 		return needs(parser, "\"rate RATE\", or both \"in RATE\" and \"out RATE\"");
-	return 0;
+	return lacks(command, WEFT_A_MAC) ? needs(parser, "\"mac MAC\"") : 0;
 }
 
 /* A rate that the command leaves alone is known only to weftd, which checks again. */
@@ -236,7 +209,7 @@ static int check_max(const struct parser *parser)
 		return error_set(parser->err, WEFT_BAD_INPUT,
 				 "max \"%.80s\" is below the port's rate of %s", parser->max,
 				 format_rate(rate).text);
-	if ((command->given & PORT_RATES) != PORT_RATES)
+	if (!command_has(command, WEFT_A_IN) || !command_has(command, WEFT_A_OUT))
 		return 0;
 	return command_check_max(command, command->in, command->out, parser->err);
 }
@@ -257,7 +230,8 @@ static int parse_arguments(struct parser *parser, int argc, char **argv)
 	if (ret)
 		return ret;
 	if (parser->command->cmd == WEFT_CMD_LINK_SET &&
-	    !(parser->command->given & (A(RATE) | A(HOOK))))
+	    !command_has(parser->command, WEFT_A_RATE) &&
+	    !command_has(parser->command, WEFT_A_HOOK))
 		return needs(parser, "\"rate RATE\" or \"hook HOOK\"");
 	ret = check_max(parser) ?: command_check_mode(parser->command, parser->err);
 	return ret ?: command_check_addresses(parser->command, parser->err);
@@ -300,8 +274,8 @@ static int parse_change(const struct line *line, unsigned int flags, struct comm
 				 "a plan takes \"switch add\" and \"port add\", not \"%s %s\"",
 				 line->argv[0], line->argc > 1 ? line->argv[1] : "show");
 	if (!command_is_change(command->cmd))
-		return error_set(err, WEFT_BAD_INPUT, "a batch takes only changes, not \"%s show\"",
-				 line->argv[0]);
+		return error_set(err, WEFT_BAD_INPUT, "a batch takes only changes, not \"%s %s\"",
+				 line->argv[0], line->argc > 1 ? line->argv[1] : "show");
 	return 0;
 }
 

@@ -51,8 +51,9 @@ void change_end(struct change *change)
 
 static bool needs_admission(const struct command *command)
 {
-	return command->cmd == WEFT_CMD_PORT_ADD || command->cmd == WEFT_CMD_PORT_SET ||
-	       command->cmd == WEFT_CMD_PORT_DEL ||
+	if (command->cmd == WEFT_CMD_PORT_SET)
+		return command_has(command, WEFT_A_IN) || command_has(command, WEFT_A_OUT);
+	return command->cmd == WEFT_CMD_PORT_ADD || command->cmd == WEFT_CMD_PORT_DEL ||
 	       (command->cmd == WEFT_CMD_SWITCH_SET && command_has(command, WEFT_A_PROTECT));
 }
 

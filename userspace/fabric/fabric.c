@@ -146,6 +146,23 @@ static int order_port(const void *array, size_t index, const void *key)
 	return ORDER(ports[index].number, *(const uint32_t *)key);
 }
 
+static int order_static(const void *array, size_t index, const void *key)
+{
+	const struct static_address *address = (const struct static_address *)array + index,
+				    *wanted = key;
+
+	return ORDER(address->vlan, wanted->vlan) ?: memcmp(address->mac, wanted->mac, ETH_ALEN);
+}
+
+static bool search_static(const struct vswitch *sw, uint16_t vlan, const uint8_t *mac,
+			  size_t *place)
+{
+	struct static_address key = { .vlan = vlan };
+
+	memcpy(key.mac, mac, ETH_ALEN);
+	return search(sw->statics, sw->static_count, order_static, &key, place);
+}
+
 /* Returns the array, with a new element of zeros at `place`. */
 static void *open_gap(void *array, size_t *count, size_t size, size_t place)
 {
@@ -172,6 +189,14 @@ const struct node *fabric_find_node(const struct fabric *fabric, const char *nam
 			return fabric->nodes[id];
 	}
 	return NULL;
+}
+
+const struct static_address *vswitch_find_static(const struct vswitch *sw, uint16_t vlan,
+						 const uint8_t *mac)
+{
+	size_t place;
+
+	return search_static(sw, vlan, mac, &place) ? &sw->statics[place] : NULL;
 }
 
 const char *fabric_node_name(const struct fabric *fabric, uint32_t id)
@@ -300,6 +325,17 @@ struct port *vswitch_edit_port(struct vswitch *sw, uint32_t number)
 	return &sw->ports[place];
 }
 
+struct static_address *vswitch_edit_static(struct vswitch *sw, uint16_t vlan, const uint8_t *mac)
+{
+	size_t place;
+
+	if (!search_static(sw, vlan, mac, &place))
+		sw->statics = open_gap(sw->statics, &sw->static_count, sizeof(*sw->statics), place);
+	sw->statics[place].vlan = vlan;
+	memcpy(sw->statics[place].mac, mac, ETH_ALEN);
+	return &sw->statics[place];
+}
+
 static bool observations_differ(const struct link *a, const struct link *b)
 {
 	return a->peer != b->peer || a->mtu != b->mtu || a->delay_us != b->delay_us ||
@@ -361,4 +397,12 @@ void vswitch_remove_port(struct vswitch *sw, uint32_t number)
 
 	if (search(sw->ports, sw->port_count, order_port, &number, &place))
 		close_gap(sw->ports, &sw->port_count, sizeof(*sw->ports), place);
+}
+
+void vswitch_remove_static(struct vswitch *sw, uint16_t vlan, const uint8_t *mac)
+{
+	size_t place;
+
+	if (search_static(sw, vlan, mac, &place))
+		close_gap(sw->statics, &sw->static_count, sizeof(*sw->statics), place);
 }

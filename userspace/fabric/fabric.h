@@ -17,8 +17,8 @@
 #include <weft/limits.h>
 #include <weft/netlink.h>
 
+#include "api/settings.h"
 #include "base/ip.h"
-#include "fabric/settings.h"
 
 /* A link goes by its node's id and its label there. 0 is no link. */
 #define LINK_ID(node, label) ((uint32_t)(node) << 16 | (label))
@@ -65,6 +65,12 @@ struct port {
 	uint64_t in, out;
 	enum weft_hook hook;
 	struct port_settings settings;
+};
+
+struct static_address {
+	uint16_t vlan; /* 0 unless the switch filters */
+	uint8_t mac[ETH_ALEN];
+	uint32_t port;
 };
 
 struct path {
@@ -136,6 +142,8 @@ const struct link *fabric_find_link_by_dev(const struct fabric *fabric, uint32_t
 					   const char *dev);
 const struct vswitch *fabric_find_switch(const struct fabric *fabric, const char *name);
 const struct port *vswitch_find_port(const struct vswitch *sw, uint32_t number);
+const struct static_address *vswitch_find_static(const struct vswitch *sw, uint16_t vlan,
+						 const uint8_t *mac);
 
 /* For messages and rows: "?" if there is no such node. */
 const char *fabric_node_name(const struct fabric *fabric, uint32_t id);
@@ -152,6 +160,7 @@ struct node *fabric_edit_node(struct fabric *fabric, uint32_t id);
 struct link *fabric_edit_link(struct fabric *fabric, uint32_t id);
 struct vswitch *fabric_edit_switch(struct fabric *fabric, const char *name);
 struct port *vswitch_edit_port(struct vswitch *sw, uint32_t number);
+struct static_address *vswitch_edit_static(struct vswitch *sw, uint16_t vlan, const uint8_t *mac);
 
 /* A switch outside any fabric, to try a change on. */
 struct vswitch *vswitch_copy(const struct vswitch *original);
@@ -172,5 +181,6 @@ void fabric_remove_node(struct fabric *fabric, uint32_t id);
 void fabric_remove_link(struct fabric *fabric, uint32_t id);
 void fabric_remove_switch(struct fabric *fabric, const char *name);
 void vswitch_remove_port(struct vswitch *sw, uint32_t number);
+void vswitch_remove_static(struct vswitch *sw, uint16_t vlan, const uint8_t *mac);
 
 #endif

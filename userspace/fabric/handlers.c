@@ -6,6 +6,7 @@
 
 #include "base/units.h"
 #include "base/util.h"
+#include "fabric/bridging.h"
 #include "fabric/derive.h"
 #include "fabric/pools.h"
 
@@ -238,7 +239,7 @@ static int switch_set(struct step *step)
 		sw->ageing = step->command->ageing;
 	if (has(step, WEFT_A_PROTECT))
 		sw->protect = step->command->protect;
-	return 0;
+	return bridging_set_switch(sw, step->command, step->err);
 }
 
 static int switch_add(struct step *step)
@@ -290,7 +291,7 @@ static int port_add(struct step *step)
 	port->out = command->out;
 	port->hook = command->hook;
 	ledger_post_port(step->ledger, sw, port, LEDGER_TAKE);
-	return 0;
+	return bridging_set_port(sw, command, step->err);
 }
 
 static int port_set(struct step *step)
@@ -299,22 +300,39 @@ static int port_set(struct step *step)
 	uint64_t in = has(step, WEFT_A_IN) ? command->in : step->port->in;
 	uint64_t out = has(step, WEFT_A_OUT) ? command->out : step->port->out;
 	int ret = command_check_max(command, in, out, step->err);
+	struct vswitch *sw;
 	struct port *port;
 
 	if (ret)
 		return ret;
-	port = vswitch_edit_port(fabric_edit_switch(step->draft, command->sw), command->port);
+	sw = fabric_edit_switch(step->draft, command->sw);
+	port = vswitch_edit_port(sw, command->port);
 	port->in = in;
 	port->out = out;
-	return 0;
+	return bridging_set_port(sw, command, step->err);
 }
 
 static int port_del(struct step *step)
 {
+	struct vswitch *sw;
+
 	ledger_post_port(step->ledger, step->sw, step->port, LEDGER_RELEASE);
-	vswitch_remove_port(fabric_edit_switch(step->draft, step->command->sw),
-			    step->command->port);
+	sw = fabric_edit_switch(step->draft, step->command->sw);
+	vswitch_remove_port(sw, step->command->port);
+	bridging_forget_port(sw, step->command->port);
 	return 0;
+}
+
+static int fdb_add(struct step *step)
+{
+	return bridging_add_static(fabric_edit_switch(step->draft, step->command->sw),
+				   step->command, step->err);
+}
+
+static int fdb_del(struct step *step)
+{
+	return bridging_del_static(fabric_edit_switch(step->draft, step->command->sw),
+				   step->command, step->err);
 }
 
 enum {
@@ -339,6 +357,8 @@ static const struct {
 	[WEFT_CMD_PORT_ADD] = { port_add, NEEDS_SWITCH | NEEDS_NODE },
 	[WEFT_CMD_PORT_SET] = { port_set, NEEDS_SWITCH | NEEDS_PORT },
 	[WEFT_CMD_PORT_DEL] = { port_del, NEEDS_SWITCH | NEEDS_PORT },
+	[WEFT_CMD_FDB_ADD] = { fdb_add, NEEDS_SWITCH | NEEDS_PORT },
+	[WEFT_CMD_FDB_DEL] = { fdb_del, NEEDS_SWITCH | NEEDS_PORT },
 };
 
 static int find_objects(struct step *step, unsigned int needs)
@@ -350,7 +370,7 @@ static int find_objects(struct step *step, unsigned int needs)
 		if (!step->sw)
 			return refuse(step, "no such switch \"%s\"", command->sw);
 		step->port = vswitch_find_port(step->sw, command->port);
-		if (needs & NEEDS_PORT && !step->port)
+		if (needs & NEEDS_PORT && command->port && !step->port)
 			return refuse(step, "no such port \"%s/%u\"", command->sw, command->port);
 	}
 	if (needs & NEEDS_NODE) {

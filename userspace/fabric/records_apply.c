@@ -7,6 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "api/value.h"
+#include "base/mac.h"
 #include "base/units.h"
 #include "base/util.h"
 #include "fabric/paths.h"
@@ -183,6 +185,46 @@ static void apply_link(struct reader *reader, struct fabric *fabric, const char 
 		fabric_remove_link(fabric, link.id);
 }
 
+static void read_settings(struct reader *reader, const json_t *record,
+			  const struct settings_group *group, void *settings)
+{
+	const json_t *object = json_object_get(record, "settings");
+	struct error ignored;
+
+	if (!object)
+		return;
+	require(reader, json_is_object(object), "settings");
+	for_each_setting(type, group) {
+		const json_t *word = json_object_get(object, attributes[type].name);
+
+		require(reader,
+			!word || !value_parse(type, json_string_value(word) ?: "",
+					      setting_in(settings, type), &ignored),
+			attributes[type].name);
+	}
+}
+
+static void read_statics(struct reader *reader, const json_t *record, struct vswitch *sw)
+{
+	size_t count;
+	const json_t *array =
+		get_array(reader, record, "statics", WEFT_MAX_STATIC_ADDRESSES, &count);
+
+	for (size_t i = 0; i < count; i++) {
+		const json_t *item = json_array_get(array, i);
+		uint16_t vlan = get_number(reader, item, "vlan", 0, WEFT_MAX_VLAN);
+		uint32_t port = get_number(reader, item, "port", 1, WEFT_MAX_PORT_NUMBER);
+		uint8_t mac[ETH_ALEN] = {};
+		struct error ignored;
+		struct mac_text word;
+
+		get_text(reader, item, "mac", word.text, sizeof(word.text));
+		require(reader, !mac_parse(word.text, mac, &ignored), "mac");
+		require(reader, vswitch_find_port(sw, port), "port");
+		vswitch_edit_static(sw, vlan, mac)->port = port;
+	}
+}
+
 static void read_ports(struct reader *reader, const json_t *record, struct vswitch *sw)
 {
 	const json_t *array =
@@ -200,6 +242,8 @@ static void read_ports(struct reader *reader, const json_t *record, struct vswit
 		port->in = get_number(reader, item, "in", WEFT_MIN_RATE, WEFT_MAX_RATE);
 		port->out = get_number(reader, item, "out", WEFT_MIN_RATE, WEFT_MAX_RATE);
 		port->hook = get_number(reader, item, "hook", 0, WEFT_HOOK_TC);
+		port->settings = port_defaults;
+		read_settings(reader, item, &settings_of_port, &port->settings);
 	}
 }
 
@@ -290,7 +334,7 @@ static void read_routing(struct reader *reader, const json_t *record, struct vsw
 static void apply_switch(struct reader *reader, struct fabric *fabric, const char *name,
 			 const json_t *record)
 {
-	struct vswitch sw = { .refs = 1 };
+	struct vswitch sw = { .refs = 1, .settings = switch_defaults };
 	struct error ignored;
 
 	require(reader, !check_name("switch", name, &ignored), "key");
@@ -303,7 +347,10 @@ static void apply_switch(struct reader *reader, struct fabric *fabric, const cha
 		sw.protect = get_mark(reader, record, "protect");
 		sw.degraded = get_mark(reader, record, "degraded");
 		sw.displaced = get_mark(reader, record, "displaced");
+		read_settings(reader, record, &settings_of_switch, &sw.settings);
 		read_ports(reader, record, &sw);
+		if (json_object_get(record, "statics"))
+			read_statics(reader, record, &sw);
 		read_routing(reader, record, &sw);
 	}
 	if (!reader->fault && record) {
@@ -315,6 +362,7 @@ static void apply_switch(struct reader *reader, struct fabric *fabric, const cha
 		fabric_remove_switch(fabric, name);
 	}
 	free(sw.ports);
+	free(sw.statics);
 	free(sw.paths);
 	free(sw.reservations);
 	free(sw.standbys);

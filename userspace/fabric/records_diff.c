@@ -10,6 +10,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "api/value.h"
+#include "base/mac.h"
+
 struct writer {
 	record_fn *emit;
 	void *context;
@@ -26,6 +29,7 @@ static json_t *with(json_t *object, const char *field, json_t *value)
 {
 	if (json_is_false(value) || (json_is_integer(value) && !json_integer_value(value)) ||
 	    (json_is_string(value) && !json_string_length(value)) ||
+	    (json_is_object(value) && !json_object_size(value)) ||
 	    (json_is_array(value) && !json_array_size(value))) {
 		json_decref(value);
 		return object;
@@ -47,28 +51,49 @@ static json_t *encode_node(const struct node *node)
 
 static json_t *encode_link(const struct link *link)
 {
-	const uint8_t *mac = link->mac;
 	json_t *record =
 		json_pack("{s:s, s:I, s:i, s:I, s:I, s:o, s:b, s:b, s:b, s:I}", "dev", link->dev,
 			  "rate", (json_int_t)link->rate, "hook", link->hook, "peer",
 			  (json_int_t)link->peer, "mtu", (json_int_t)link->mtu, "mac",
-			  json_sprintf("%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1], mac[2],
-				       mac[3], mac[4], mac[5]),
-			  "carrier", link->carrier, "xdp", link->xdp, "veth", link->veth,
-			  "delay_us", (json_int_t)link->delay_us);
+			  json_string(mac_format(link->mac).text), "carrier", link->carrier, "xdp",
+			  link->xdp, "veth", link->veth, "delay_us", (json_int_t)link->delay_us);
 
 	record = with(record, "silent", json_boolean(link->silent));
 	record = with(record, "remote", json_string(ip_format(&link->remote).text));
 	return with(record, "local", json_string(ip_format(&link->local).text));
 }
 
+/* Those that differ from their defaults, each as a command would give it. */
+static json_t *encode_settings(const struct settings_group *group, const void *settings)
+{
+	json_t *object = json_object();
+	struct list_text word;
+
+	for_each_setting(type, group) {
+		if (setting_is_default(type, setting_in(settings, type)))
+			continue;
+		value_format(type, setting_in(settings, type), &word);
+		object = with(object, attributes[type].name, json_string(word.text));
+	}
+	return object;
+}
+
 static json_t *encode_port(const void *element)
 {
 	const struct port *port = element;
+	json_t *item = json_pack("{s:i, s:i, s:s, s:I, s:I, s:i}", "number", port->number, "node",
+				 port->node, "dev", port->dev, "in", (json_int_t)port->in, "out",
+				 (json_int_t)port->out, "hook", port->hook);
 
-	return json_pack("{s:i, s:i, s:s, s:I, s:I, s:i}", "number", port->number, "node",
-			 port->node, "dev", port->dev, "in", (json_int_t)port->in, "out",
-			 (json_int_t)port->out, "hook", port->hook);
+	return with(item, "settings", encode_settings(&settings_of_port, &port->settings));
+}
+
+static json_t *encode_static(const void *element)
+{
+	const struct static_address *address = element;
+
+	return json_pack("{s:i, s:s, s:i}", "vlan", address->vlan, "mac",
+			 mac_format(address->mac).text, "port", address->port);
 }
 
 typedef json_t *encode_fn(const void *element);
@@ -125,6 +150,10 @@ static json_t *encode_switch(const struct vswitch *sw)
 			  encode_array(sw->reservations, sw->reservation_count,
 				       sizeof(*sw->reservations), encode_reservation));
 
+	record = with(record, "settings", encode_settings(&settings_of_switch, &sw->settings));
+	record = with(
+		record, "statics",
+		encode_array(sw->statics, sw->static_count, sizeof(*sw->statics), encode_static));
 	record = with(record, "protect", json_boolean(sw->protect));
 	record = with(record, "standbys", encode_paths(sw->standbys, sw->standby_count));
 	record = with(record, "claimed", encode_paths(sw->claimed, sw->claimed_count));

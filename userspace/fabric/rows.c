@@ -3,7 +3,7 @@
 
 #include <libmnl/libmnl.h>
 
-#include "api/attribute.h"
+#include "api/value.h"
 #include "fabric/derive.h"
 
 void row_put_node(struct nlmsghdr *row, const struct node *node)
@@ -52,6 +52,8 @@ void row_put_switch(struct nlmsghdr *row, const struct fabric *fabric, const str
 	if (sw->protect)
 		mnl_attr_put_u32(row, WEFT_A_PROTECTED, vswitch_is_protected(fabric, sw));
 	mnl_attr_put_u32(row, WEFT_A_ID, sw->vni);
+	for_each_setting(type, &settings_of_switch)
+		value_put(row, type, setting_in(&sw->settings, type));
 }
 
 void row_put_port(struct nlmsghdr *row, const struct fabric *fabric, const struct vswitch *sw,
@@ -63,6 +65,8 @@ void row_put_port(struct nlmsghdr *row, const struct fabric *fabric, const struc
 	mnl_attr_put_strz(row, WEFT_A_DEV, port->dev);
 	mnl_attr_put_u64(row, WEFT_A_IN, port->in);
 	mnl_attr_put_u64(row, WEFT_A_OUT, port->out);
+	for_each_setting(type, &settings_of_port)
+		value_put(row, type, setting_in(&port->settings, type));
 }
 
 void row_put_path(struct nlmsghdr *row, const struct fabric *fabric, const struct vswitch *sw,

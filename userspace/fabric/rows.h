@@ -12,9 +12,9 @@ void row_put_node(struct nlmsghdr *row, const struct node *node);
 /* FROM [TO] DEV [PEER [LOCAL]] STATE [REASON] HOOK RATE CAPACITY RESERVED MTU ID */
 void row_put_link(struct nlmsghdr *row, const struct fabric *fabric, const struct link *link,
 		  uint64_t reserved);
-/* SWITCH TENANT MODE STATE AGEING PROTECT [PROTECTED] ID */
+/* SWITCH TENANT MODE STATE AGEING PROTECT [PROTECTED] ID, and its settings */
 void row_put_switch(struct nlmsghdr *row, const struct fabric *fabric, const struct vswitch *sw);
-/* SWITCH PORT NODE DEV IN OUT */
+/* SWITCH PORT NODE DEV IN OUT, and its settings */
 void row_put_port(struct nlmsghdr *row, const struct fabric *fabric, const struct vswitch *sw,
 		  const struct port *port);
 /* SWITCH NODES DEVS SHARE */

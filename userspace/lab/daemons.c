@@ -106,7 +106,7 @@ static struct command node_command(const struct topology_node *node)
 {
 	struct command command = {
 		.cmd = WEFT_CMD_NODE_SET,
-		.given = ATTR_BIT(NODE) | ATTR_BIT(RULES),
+		.given = { GIVEN(NODE), GIVEN(RULES) },
 		.line = node->line,
 		.rules = node->rules,
 	};
@@ -120,7 +120,7 @@ static struct command link_command(const struct site *site, const struct topolog
 {
 	struct command command = {
 		.cmd = WEFT_CMD_LINK_ADD,
-		.given = ATTR_BIT(NODE) | ATTR_BIT(DEV) | ATTR_BIT(RATE) | ATTR_BIT(HOOK),
+		.given = { GIVEN(NODE), GIVEN(DEV), GIVEN(RATE), GIVEN(HOOK) },
 		.line = link->line,
 		.rate = link->rate,
 		.hook = site->state.summary.hook,

@@ -13,6 +13,7 @@
 #include "api/attribute.h"
 #include "api/syntax.h"
 #include "base/lines.h"
+#include "base/mac.h"
 #include "base/units.h"
 #include "base/util.h"
 
@@ -159,26 +160,6 @@ static bool can_name_dev(const char *name)
 	       strcmp(name, "all") != 0 && strcmp(name, "default") != 0;
 }
 
-static int parse_mac(const char *word, uint8_t mac[ETH_ALEN], struct error *err)
-{
-	static const uint8_t zero[ETH_ALEN];
-	const char *at = word;
-
-	for (int i = 0; i < ETH_ALEN; i++) {
-		size_t digits = strspn(at, "0123456789abcdefABCDEF");
-
-		if (digits < 1 || digits > 2 || at[digits] != (i < ETH_ALEN - 1 ? ':' : '\0'))
-			return error_set(err, WEFT_BAD_INPUT,
-					 "\"%.80s\" is not a mac; write it like 02:00:00:00:00:01",
-					 word);
-		mac[i] = strtoul(at, NULL, 16);
-		at += digits + 1;
-	}
-	if (mac[0] & 1 || !memcmp(mac, zero, ETH_ALEN))
-		return error_set(err, WEFT_BAD_INPUT, "mac \"%s\" is not a unicast address", word);
-	return 0;
-}
-
 static int check_host_name(const struct reader *reader, const char *name)
 {
 	if (check_dev(name, reader->err) || check_name("host", name, reader->err))
@@ -209,7 +190,7 @@ static int read_host(struct reader *reader, const struct line *line)
 	if (read_keywords(line, 2, keywords, usage, err) ||
 	    check_host_name(reader, line->argv[1]) ||
 	    (address && topology_parse_address(address, &parsed, err)) ||
-	    (mac && parse_mac(mac, host.mac, err)) ||
+	    (mac && mac_parse(mac, host.mac, err)) ||
 	    (mtu && parse_number("mtu", mtu, ETH_MIN_MTU, ETH_MAX_MTU, &host.mtu, err)))
 		return -EINVAL;
 	if (!node)

@@ -4,12 +4,21 @@
 static const char help[] =
 	"Usage: weft port show [ SWITCH[/NUMBER] ]\n"
 	"       weft port add SWITCH/NUMBER [ node NODE ] dev IFACE\n"
-	"                     { rate RATE | in RATE out RATE } [ hook auto|xdp|tc ]\n"
-	"       weft port set SWITCH/NUMBER { rate RATE | [ in RATE ] [ out RATE ] }\n"
+	"                     { rate RATE | in RATE out RATE } [ hook auto|xdp|tc ] [ SETTING ]...\n"
+	"       weft port set SWITCH/NUMBER [ rate RATE ] [ in RATE ] [ out RATE ] [ SETTING ]...\n"
 	"       weft port del SWITCH/NUMBER\n"
 	"\n"
+	"SETTING := vlan N|none | trunk N[-N],...|all|none |\n"
+	"           cost N|auto | priority N | edge on|off|auto | bpdu-guard on|off |\n"
+	"           learning on|off | KIND-flood on|off | router on|off|auto |\n"
+	"           storm-KIND FRAMES|none | isolated on|off |\n"
+	"           allow-mac MAC,...|any | allow-ip ADDRESS[/LENGTH],...|any |\n"
+	"           mirror-in NUMBER|none | mirror-out NUMBER|none\n"
+	"KIND := unicast | multicast | broadcast\n"
+	"\n"
 	"A port attaches an interface to a switch, with guaranteed rates in and out.\n"
-	"NODE defaults to the node that is asked. RATE is like 100mbit or 1.5gbit.\n";
+	"NODE defaults to the node that is asked. RATE is like 100mbit or 1.5gbit.\n"
+	"FRAMES is how many a second may enter to be flooded.\n";
 
 static const struct column columns[] = {
 	{ .attr = WEFT_A_SWITCH, .lead = "" },
@@ -21,6 +30,7 @@ static const struct column columns[] = {
 	{ .attr = WEFT_A_MTU, .always = true },
 	{ .attr = WEFT_A_STATE, .always = true },
 	{ .attr = WEFT_A_HOOK, .detail = true },
+	{ .settings = &settings_of_port },
 	{ .attr = WEFT_A_IN_BYTES },
 	{ .attr = WEFT_A_IN_PACKETS },
 	{ .attr = WEFT_A_OUT_BYTES },

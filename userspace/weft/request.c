@@ -59,13 +59,13 @@ static int show(struct cli *cli, const struct object *object, struct command *co
 	struct client *client = NULL;
 	int ret = open_client(cli, &client);
 
-	if (cli->stats && command_allowed(command->cmd) & ATTR_BIT(STATS))
+	if (cli->stats && command_allows(command->cmd, WEFT_A_STATS))
 		command_give(command, WEFT_A_STATS);
 	if (!ret)
 		ret = client_get(client, command, listing_add, &listing, &cli->err);
 	if (!ret && listing.malformed)
 		ret = error_set(&cli->err, WEFT_FAILED, "weftd sent a malformed row");
-	if (!ret)
+	if (!ret && command->cmd != WEFT_CMD_FDB_FLUSH)
 		listing_print(&listing, &cli->out, NULL);
 	if (!ret && cli->err.text[0])
 		cli_report(cli, &cli->err);

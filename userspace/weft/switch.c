@@ -3,10 +3,11 @@
 
 static const char help[] =
 	"Usage: weft switch show [ SWITCH ]\n"
-	"       weft switch add SWITCH [ tenant TENANT ] [ mode learning ] [ ageing SECONDS ]\n"
-	"                       [ protect on|off ]\n"
-	"       weft switch set SWITCH [ tenant TENANT ] [ mode learning ] [ ageing SECONDS ]\n"
-	"                       [ protect on|off ]\n"
+	"       weft switch { add | set } SWITCH [ tenant TENANT ] [ mode learning ]\n"
+	"                   [ protect on|off ] [ ageing SECONDS ] [ address-limit N ]\n"
+	"                   [ vlan-filtering on|off ] [ snooping on|off ]\n"
+	"                   [ stp off|stp|rstp ] [ priority N ] [ hello-time SECONDS ]\n"
+	"                   [ max-age SECONDS ] [ forward-delay SECONDS ]\n"
 	"       weft switch del SWITCH\n"
 	"\n"
 	"A switch is a tenant's virtual Ethernet switch. Deleting it deletes its ports.\n"
@@ -21,6 +22,7 @@ static const struct column columns[] = {
 	{ .attr = WEFT_A_AGEING },
 	{ .attr = WEFT_A_PROTECT, .if_on = true },
 	{ .attr = WEFT_A_PROTECTED },
+	{ .settings = &settings_of_switch },
 	{ .attr = WEFT_A_OWNER },
 	{ .attr = WEFT_A_ID, .detail = true },
 	{},

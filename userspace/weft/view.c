@@ -6,6 +6,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "api/value.h"
+#include "base/mac.h"
 #include "base/util.h"
 #include "fabric/fabric.h"
 
@@ -14,15 +16,6 @@ struct listed_row {
 	const struct nlattr *keys[VIEW_SORT_KEYS];
 	size_t arrival;
 };
-
-static void print_mac(struct printer *out, const char *key, const char *lead, const uint8_t *mac)
-{
-	char text[3 * ETH_ALEN];
-
-	snprintf(text, sizeof(text), "%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1], mac[2],
-		 mac[3], mac[4], mac[5]);
-	print_string(out, key, lead, text);
-}
 
 static void print_toggle(struct printer *out, enum weft_attr type, bool on)
 {
@@ -101,7 +94,7 @@ static void print_column(struct printer *out, const struct column *column,
 		print_share(out, key, lead, attribute_number(attr));
 		break;
 	case KIND_MAC:
-		print_mac(out, key, lead, mnl_attr_get_payload(attr));
+		print_string(out, key, lead, mac_format(mnl_attr_get_payload(attr)).text);
 		break;
 	case KIND_LIST:
 		print_list(out, column, attr);
@@ -114,6 +107,49 @@ static void print_column(struct printer *out, const struct column *column,
 	}
 }
 
+static void print_json_list(struct printer *out, enum weft_attr type,
+			    const union setting_value *value)
+{
+	struct list_text items;
+
+	print_group_open(out, attributes[type].name, NULL, '[');
+	if (attributes[type].kind == KIND_VLANS) {
+		for (uint32_t vlan = 1; vlan <= WEFT_MAX_VLAN; vlan++) {
+			if (isset(value->vlans.bits, vlan))
+				print_number(out, NULL, NULL, vlan);
+		}
+	} else if (!setting_is_default(type, value)) {
+		value_format(type, value, &items);
+		for (char *rest = items.text; rest;)
+			print_string(out, NULL, NULL, strsep(&rest, ","));
+	}
+	print_group_close(out, ']');
+}
+
+/* Text has a setting in the words that would set it, and leaves out a default. */
+static void print_setting(struct printer *out, enum weft_attr type, const struct nlattr *attr)
+{
+	const struct attribute *attribute = &attributes[type];
+	union setting_value value;
+	struct list_text word;
+	struct error ignored;
+
+	if (!attr || value_get(type, attr, &value, &ignored))
+		return;
+	if (!out->json) {
+		if (setting_is_default(type, &value) && !out->details)
+			return;
+		value_format(type, &value, &word);
+		print_string(out, attribute_keyword(type).text, NULL, word.text);
+	} else if (attribute->kind != KIND_NUMBER && !attribute->choices) {
+		print_json_list(out, type, &value);
+	} else if (attribute->zero && !value.number) {
+		print_string(out, attribute->name, NULL, NULL);
+	} else {
+		print_column(out, &(struct column){ .attr = type }, attr);
+	}
+}
+
 void view_print(const struct view *view, struct printer *out, const struct nlmsghdr *row)
 {
 	bool everything = out->details || out->json;
@@ -121,9 +157,14 @@ void view_print(const struct view *view, struct printer *out, const struct nlmsg
 	struct error ignored;
 
 	attributes_parse(row, &set, &ignored);
-	for (const struct column *column = view->columns; column->attr; column++) {
+	for (const struct column *column = view->columns; column->attr || column->settings;
+	     column++) {
 		const struct nlattr *attr = set.of[column->attr];
 
+		if (column->settings) {
+			for_each_setting(type, column->settings)
+				print_setting(out, type, set.of[type]);
+		}
 		if (column->detail && !everything)
 			continue;
 		if (attr && column->if_on && !attribute_number(attr) && !everything)

@@ -11,13 +11,14 @@
 struct column {
 	const char *lead; /* as in print.h */
 	enum weft_attr attr;
+	const struct settings_group *settings; /* all of them, in place of an attribute */
 	bool detail; /* in text, only with -d */
 	bool if_on; /* a toggle that is a detail while it is off */
 	bool always; /* shown as not known if the row lacks it */
 };
 
 struct view {
-	const struct column *columns; /* to one without an attribute */
+	const struct column *columns; /* to an empty one */
 	enum weft_attr sort[VIEW_SORT_KEYS]; /* rows that tie keep their order */
 };
 

@@ -13,6 +13,7 @@
 #include <utlist.h>
 
 #include "api/attribute.h"
+#include "fabric/bridging.h"
 #include "fabric/change.h"
 #include "fabric/derive.h"
 #include "weftd/calls.h"
@@ -102,6 +103,16 @@ static void warn_of_small_mtu(struct transaction *transaction, const struct fabr
 	}
 }
 
+static void warn_of_idle_settings(struct transaction *transaction, const struct fabric *draft)
+{
+	for (size_t i = 0; i < transaction->count && !transaction->result.text[0]; i++) {
+		const struct vswitch *sw = fabric_find_switch(draft, transaction->commands[i].sw);
+
+		if (sw)
+			bridging_warn(sw, &transaction->commands[i], &transaction->result);
+	}
+}
+
 static void warn_of_lost_protection(struct transaction *transaction,
 				    const struct proposal *proposal)
 {
@@ -130,6 +141,7 @@ static void on_proposed(const struct proposal *proposal, void *context)
 		return finish(transaction);
 	warn_of_small_mtu(transaction, proposal->draft);
 	warn_of_lost_protection(transaction, proposal);
+	warn_of_idle_settings(transaction, proposal->draft);
 	touched = touched_by(proposal->base, proposal->draft);
 	rollout_start(transaction->daemon, &touched, proposal->revision, on_carried_out,
 		      transaction);
@@ -193,7 +205,7 @@ static void check(const struct error *store_failure, void *context)
 		struct command *command = &transaction->commands[i];
 		const struct node *node;
 
-		if (command_allowed(command->cmd) & ATTR_BIT(NODE) &&
+		if (command_allows(command->cmd, WEFT_A_NODE) &&
 		    !command_has(command, WEFT_A_NODE)) {
 			copy_string(command->node, daemon->name, sizeof(command->node));
 			command_give(command, WEFT_A_NODE);

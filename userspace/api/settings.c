@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-#include "fabric/settings.h"
+#include "api/settings.h"
 
 /* IEEE 802.1D-2004 tables 17-1 and 17-2. */
 const struct switch_settings switch_defaults = {

@@ -1,9 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
 /* How a switch and its ports are to treat frames. Plain values without padding. */
-#ifndef FABRIC_SETTINGS_H
-#define FABRIC_SETTINGS_H
+#ifndef API_SETTINGS_H
+#define API_SETTINGS_H
 
-#include <linux/if_ether.h>
 #include <stdint.h>
 
 #include <weft/limits.h>
@@ -39,12 +38,6 @@ struct port_settings {
 	/* Empty lists allow any source. */
 	struct mac_list allow_mac;
 	struct prefix_list allow_ip;
-};
-
-struct static_address {
-	uint16_t vlan; /* 0 unless the switch filters */
-	uint8_t mac[ETH_ALEN];
-	uint32_t port;
 };
 
 extern const struct switch_settings switch_defaults;
