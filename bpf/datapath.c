@@ -68,7 +68,7 @@ int weft_resume(struct __sk_buff *skb)
 	port = bpf_map_lookup_elem(&ports, &exit->ifindex);
 	if (!port || port->rate.meter != note.meter)
 		return frame_drop(&frame, NULL, WEFT_DROP_NO_PORT);
-	return ingress(&frame, port, note.stage);
+	return ingress(&frame, port, exit->ifindex, note.stage);
 }
 
 /* On the CPU that a frame was steered to, and on what comes from the resequencer. */

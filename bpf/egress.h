@@ -15,9 +15,10 @@ static __always_inline int deliver(struct frame *frame, const struct arrival *ar
 {
 	if (tag_remove(frame, outer_length(arrival->tag->labels)))
 		return frame_drop(frame, NULL, WEFT_DROP_NO_MEMORY);
+	frame->marks = marks_read(arrival->tag);
 	if (arrival->port.id == WEFT_PORT_FLOOD)
 		return flood(frame, arrival->port.vni, 0);
-	return port_send(frame, &arrival->port, arrival->exit);
+	return port_deliver(frame, &arrival->port, arrival->exit);
 }
 
 /* To the home CPU. */

@@ -13,7 +13,8 @@ enum {
 	COPY_VNI,
 	COPY_FROM,
 	COPY_KIND,
-	COPY_TO
+	COPY_TO,
+	COPY_MARKS
 };
 
 struct flood {
@@ -21,19 +22,71 @@ struct flood {
 	struct weft_key next;
 	__u32 from; /* a port or a link of this node, or 0 */
 	__u32 device;
+	__u32 marks;
 };
 
-static __always_inline __u16 flood_successor(const struct weft_key *key)
+static __always_inline enum weft_flood flood_kind(const __u8 *to)
+{
+	if (!(to[0] & 1))
+		return WEFT_FLOOD_UNICAST;
+	return (to[0] & to[1] & to[2] & to[3] & to[4] & to[5]) == 0xff ? WEFT_FLOOD_BROADCAST :
+									 WEFT_FLOOD_MULTICAST;
+}
+
+/* The standard address, or Cisco's for each VLAN. Holding these back could hide a loop. */
+static __always_inline bool is_bpdu_address(const __u8 *to)
+{
+	__u64 address = 0;
+
+	__builtin_memcpy(&address, to, ETH_ALEN);
+	return address == bpf_cpu_to_be64(0x0180c2000000ULL << 16) ||
+	       address == bpf_cpu_to_be64(0x01000ccccccdULL << 16);
+}
+
+/*
+ * Whether a checked port gets a copy. Leaving one out loses nothing, so it is not counted.
+ *
+ * A global function must use all its arguments: the compiler does not pass one that is unused, and
+ * the verifier misses it.
+ */
+__noinline int flood_reaches_port(struct __sk_buff *skb, __u32 vni, __u32 number, __u32 marks)
+{
+	const struct weft_key port = { vni, WEFT_KIND_PORT_OUT, number };
+	const struct weft_policy *policy = policy_of(vni, number);
+	__u8 to[ETH_ALEN];
+
+	if (!policy || bpf_skb_load_bytes(skb, 0, to, sizeof(to)))
+		return true;
+	if (exit_refusal(&port, policy, marks))
+		return false;
+	return is_bpdu_address(to) || !(policy->flags & WEFT_POLICY_NO_FLOOD(flood_kind(to)));
+}
+
+/* The same for another node, asked of a frame that came in by a checked port. */
+static __always_inline bool flood_reaches_node(const struct flood *flood,
+					       const struct weft_key *node)
+{
+	const struct weft_policy *policy = bpf_map_lookup_elem(&policies, node);
+
+	return !policy || !(flood->marks & MARK_VLAN) || vlan_is_member(policy, flood->marks);
+}
+
+/* Moves on from `to`, and returns whether that gets a copy. */
+static __always_inline bool flood_visit(struct flood *flood, const struct weft_key *to)
 {
 	const struct weft_route *route;
 	const struct weft_exit *exit;
 
-	if (key->kind == WEFT_KIND_NODE) {
-		route = bpf_map_lookup_elem(&routes, key);
-		return route ? route->next_node : 0;
+	if (to->kind == WEFT_KIND_NODE) {
+		route = bpf_map_lookup_elem(&routes, to);
+		flood->next.id = route ? route->next_node : 0;
+		return !(flood->marks & MARK_CHECKED) || flood_reaches_node(flood, to);
 	}
-	exit = bpf_map_lookup_elem(&exits, key);
-	return exit ? exit->next_port : 0;
+	exit = bpf_map_lookup_elem(&exits, to);
+	flood->next.id = exit ? exit->next_port : 0;
+	return to->id != flood->from &&
+	       (!exit_is_checked(exit) ||
+		flood_reaches_port(flood->skb, to->vni, to->id, flood->marks));
 }
 
 static long flood_step(__u32 step, struct flood *flood)
@@ -44,32 +97,41 @@ static long flood_step(__u32 step, struct flood *flood)
 
 	if (!to.id)
 		return 1;
-	flood->next.id = flood_successor(&to);
-	if (to.kind != WEFT_KIND_NODE && to.id == flood->from)
+	if (!flood_visit(flood, &to))
 		return 0;
 	skb->mark = STAGE_COPY << STAGE_SHIFT;
 	skb->cb[COPY_VNI] = to.vni;
 	skb->cb[COPY_FROM] = flood->from;
 	skb->cb[COPY_KIND] = to.kind;
 	skb->cb[COPY_TO] = to.id;
+	skb->cb[COPY_MARKS] = flood->marks;
 	if (bpf_clone_redirect(skb, flood->device, 0) == -ENOMEM)
 		count_drop(&node, WEFT_DROP_NO_MEMORY, 1);
 	return 0;
 }
 
-static __always_inline int flood(struct frame *frame, __u32 vni, __u16 from)
+/* Global, so that the verifier checks the loops once. False if the switch is gone. */
+__noinline int flood_copies(struct __sk_buff *skb, __u32 vni, __u32 from, __u32 marks, __u32 device)
 {
-	const struct weft_switch *first = bpf_map_lookup_elem(&switches, &vni);
-	struct flood flood = { .skb = frame->skb, .from = from, .device = frame->settings->copy };
+	const struct weft_switch *first = bpf_map_lookup_elem(&switches, &(__u32){ vni });
+	struct flood flood = { .skb = skb, .from = from, .device = device, .marks = marks };
 
-	if (frame->is_xdp || !first)
-		return frame_drop(frame, NULL, WEFT_DROP_NO_PORT);
+	if (!first)
+		return false;
 	flood.next = (struct weft_key){ vni, WEFT_KIND_PORT_OUT, first->first_port };
 	bpf_loop(WEFT_MAX_SWITCH_PORTS, flood_step, &flood, 0);
 	if (from) {
 		flood.next = (struct weft_key){ vni, WEFT_KIND_NODE, first->first_node };
 		bpf_loop(WEFT_MAX_NODES, flood_step, &flood, 0);
 	}
+	return true;
+}
+
+static __always_inline int flood(struct frame *frame, __u32 vni, __u16 from)
+{
+	if (frame->is_xdp ||
+	    !flood_copies(frame->skb, vni, from, frame->marks, frame->settings->copy))
+		return frame_drop(frame, NULL, WEFT_DROP_NO_PORT);
 	return frame_consume(frame);
 }
 
@@ -80,9 +142,10 @@ static __always_inline int flood_send_copy(struct frame *frame)
 	const struct weft_key to = { from.vni, skb->cb[COPY_KIND], skb->cb[COPY_TO] };
 
 	frame_measure(frame, 0);
+	frame->marks = skb->cb[COPY_MARKS];
 	if (to.kind == WEFT_KIND_NODE)
 		return split(frame, &from, to.id, WEFT_PORT_FLOOD);
-	return port_send(frame, &to, bpf_map_lookup_elem(&exits, &to));
+	return port_deliver(frame, &to, bpf_map_lookup_elem(&exits, &to));
 }
 
 #endif

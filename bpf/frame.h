@@ -13,7 +13,7 @@
 
 #include <weft/drops.h>
 
-#include "maps.h"
+#include "marks.h"
 
 #define VLAN_HLEN 4
 #define TCP_OFFSET_BYTE 12
@@ -28,6 +28,7 @@ struct frame {
 	__u64 now; /* up to a timer tick behind, which is cheap, until a meter needs better */
 	/* As if a burst were cut, and a VLAN tag were in its place. */
 	__u32 bytes, segments, longest;
+	__u32 marks;
 };
 
 static __always_inline bool frame_init(struct frame *frame, void *context, bool is_xdp)

@@ -3,9 +3,8 @@
 #ifndef BPF_INGRESS_H
 #define BPF_INGRESS_H
 
+#include "entry.h"
 #include "flood.h"
-#include "learning.h"
-#include "punt.h"
 
 #define MOST_SEGMENTS 255 /* that a tag can count */
 
@@ -42,10 +41,12 @@ static __always_inline bool needs_cut(const struct frame *frame, const struct we
 	       lacks_checksum(frame->skb);
 }
 
-static __always_inline int forward(struct frame *frame, const struct weft_key *from,
+static __always_inline int forward(struct frame *frame, const struct weft_port *port,
 				   const struct weft_address *to)
 {
+	const struct weft_key *from = &port->key;
 	struct weft_key out = { from->vni, WEFT_KIND_PORT_OUT, 0 };
+	const struct weft_exit *exit;
 
 	if (!to)
 		return flood(frame, from->vni, from->id);
@@ -54,11 +55,34 @@ static __always_inline int forward(struct frame *frame, const struct weft_key *f
 	if (to->port == from->id)
 		return frame_drop(frame, from, WEFT_DROP_SAME_PORT);
 	out.id = to->port;
-	return port_send(frame, &out, bpf_map_lookup_elem(&exits, &out));
+	exit = bpf_map_lookup_elem(&exits, &out);
+	if (frame->is_xdp && exit_is_checked(exit))
+		return detour(frame, &(struct note){ .stage = STAGE_CUT_METERED,
+						     .meter = port->rate.meter });
+	return port_deliver(frame, &out, exit);
+}
+
+/* Marks the frame, or returns false when it has been dropped or used up. */
+static __always_inline bool passes_checks(struct frame *frame, const struct weft_port *port,
+					  __u32 ifindex, const struct ethhdr *eth, enum stage after)
+{
+	enum weft_drop refusal;
+	int marks;
+
+	if (frame->is_xdp || !(port->flags & WEFT_PORT_CHECKED)) {
+		refusal = after == STAGE_NONE ? address_refusal(eth) : WEFT_DROP_NONE;
+		if (refusal)
+			frame_drop(frame, &port->key, refusal);
+		return !refusal;
+	}
+	marks = after == STAGE_NONE ? check_entry(frame->skb, ifindex) :
+				      recheck_entry(frame->skb, ifindex);
+	frame->marks = marks;
+	return marks != MARKS_REFUSED;
 }
 
 /* `after` is the detour that the frame comes from, if any. */
-static __always_inline int ingress(struct frame *frame, const struct weft_port *port,
+static __always_inline int ingress(struct frame *frame, const struct weft_port *port, __u32 ifindex,
 				   enum stage after)
 {
 	struct weft_meter *meter = meter_at(port->rate.meter);
@@ -69,11 +93,9 @@ static __always_inline int ingress(struct frame *frame, const struct weft_port *
 
 	if (!meter || frame_load(frame, 0, &eth, sizeof(eth)))
 		return frame_drop(frame, &port->key, WEFT_DROP_MALFORMED);
-	if (after == STAGE_NONE && !is_valid_source(eth.h_source))
-		return frame_drop(frame, &port->key, WEFT_DROP_BAD_SOURCE);
-	if (after == STAGE_NONE && is_link_local(eth.h_dest))
-		return frame_drop(frame, &port->key, WEFT_DROP_LINK_LOCAL);
-	to = address_find(port->key.vni, eth.h_dest);
+	if (!passes_checks(frame, port, ifindex, &eth, after))
+		return frame_consume(frame);
+	to = address_find(port->key.vni, marks_vlan(frame->marks), eth.h_dest);
 
 	/* While frames are being cut, those behind them go the same way. */
 	if (after == STAGE_NONE &&
@@ -85,12 +107,13 @@ static __always_inline int ingress(struct frame *frame, const struct weft_port *
 			return frame_drop(frame, &port->key, WEFT_DROP_TOO_BIG);
 		if (!meter_admit(frame, &port->rate, frame->bytes, &note))
 			return frame_drop(frame, &port->key, WEFT_DROP_IN_RATE);
-		learn(frame, port, eth.h_source);
+		if (!(frame->marks & MARK_NO_LEARNING))
+			learn(frame, port, marks_vlan(frame->marks), eth.h_source);
 	} else if (after == STAGE_WAIT && needs_cut(frame, port, to)) {
 		/* Its destination has moved while it waited. */
 		note.stage = STAGE_CUT_METERED;
 	}
-	return note.stage == STAGE_NONE ? forward(frame, &port->key, to) : detour(frame, &note);
+	return note.stage == STAGE_NONE ? forward(frame, port, to) : detour(frame, &note);
 }
 
 static __always_inline int port_receive(struct frame *frame)
@@ -102,9 +125,11 @@ static __always_inline int port_receive(struct frame *frame)
 	/* An XDP program, unlike its twin, goes along with an interface into another namespace. */
 	if (!port)
 		return frame->is_xdp ? XDP_PASS : frame_drop(frame, NULL, WEFT_DROP_NO_PORT);
+	if (frame->is_xdp && port->flags & WEFT_PORT_CHECKED)
+		return XDP_PASS;
 	if (take_over(frame, &action))
 		return action;
-	return ingress(frame, port, STAGE_NONE);
+	return ingress(frame, port, ifindex, STAGE_NONE);
 }
 
 #endif

@@ -11,9 +11,9 @@
 #define SIGHTING_COST_NS 20000
 #define SIGHTING_BURST 16384
 
-static __always_inline struct weft_address_key address_key(__u32 vni, const __u8 *mac)
+static __always_inline struct weft_address_key address_key(__u32 vni, __u16 vlan, const __u8 *mac)
 {
-	struct weft_address_key key = { .vni = vni };
+	struct weft_address_key key = { .vni = vni, .vlan = vlan };
 
 	__builtin_memcpy(key.mac, mac, ETH_ALEN);
 	return key;
@@ -37,9 +37,10 @@ static __always_inline bool is_link_local(const __u8 *mac)
 }
 
 /* NULL means flood. */
-static __always_inline const struct weft_address *address_find(__u32 vni, const __u8 *mac)
+static __always_inline const struct weft_address *address_find(__u32 vni, __u16 vlan,
+							       const __u8 *mac)
 {
-	struct weft_address_key key = address_key(vni, mac);
+	struct weft_address_key key = address_key(vni, vlan, mac);
 
 	return is_group(mac) ? NULL : bpf_map_lookup_elem(&addresses, &key);
 }
@@ -64,9 +65,9 @@ static __noinline void report_sighting(const struct weft_sighting *sighting, __u
 }
 
 static __always_inline void learn(const struct frame *frame, const struct weft_port *port,
-				  const __u8 *mac)
+				  __u16 vlan, const __u8 *mac)
 {
-	struct weft_sighting sighting = { address_key(port->key.vni, mac), port->key.id };
+	struct weft_sighting sighting = { address_key(port->key.vni, vlan, mac), port->key.id };
 	struct weft_address *known = bpf_map_lookup_elem(&addresses, &sighting.address);
 	__u32 second = frame->now / NS_PER_SEC;
 

@@ -66,6 +66,7 @@ HASH(attachments, __u32, struct weft_attachment, MOST_INTERFACES);
 HASH(neighbours, struct weft_neighbour_key, struct weft_neighbour, 2 * WEFT_MAX_NODE_LINKS);
 HASH(ports, __u32, struct weft_port, WEFT_MAX_NODE_METERS / 2);
 HASH(exits, struct weft_key, struct weft_exit, WEFT_MAX_NODE_METERS);
+HASH(policies, struct weft_key, struct weft_policy, WEFT_MAX_NODE_METERS / 2);
 HASH(switches, __u32, struct weft_switch, WEFT_MAX_SWITCHES + 1);
 HASH(routes, struct weft_key, struct weft_route, WEFT_MAX_NODE_FLOWS);
 HASH(addresses, struct weft_address_key, struct weft_address, WEFT_MAX_NODE_ADDRESSES);

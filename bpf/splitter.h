@@ -3,7 +3,7 @@
 #ifndef BPF_SPLITTER_H
 #define BPF_SPLITTER_H
 
-#include "meter.h"
+#include "exit.h"
 
 /* A benchmark builds the datapath without, to learn what a single path pays for it. */
 #ifndef KEEPS_ORDER
@@ -140,7 +140,7 @@ static __always_inline int split(struct frame *frame, const struct weft_key *fro
 		return frame_drop(frame, from, WEFT_DROP_NO_MEMORY);
 
 	tag_for_path(&outer.header.tag, frame, node, route, flow, index);
-	outer.header.tag.in_port = bpf_htons(from->id);
+	marks_write(frame->marks, from->id, &outer.header.tag);
 	outer.header.tag.out_port = bpf_htons(port);
 	number(frame, flow, index, meter_next_cpu(frame, &note), &outer.header.tag);
 	if (tag_write(frame, &outer, from->vni, WEFT_OPTION_TAG, path, exit))

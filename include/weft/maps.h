@@ -90,6 +90,8 @@ struct weft_meter {
 #define WEFT_PORT_NO_OFFLOAD 0x01
 /* The links are hardware, which finishes a checksum only inside a tunnel that it was told of. */
 #define WEFT_PORT_HARDWARE_LINKS 0x02
+/* It has a policy for what comes in. */
+#define WEFT_PORT_CHECKED 0x100
 
 /* Where frames come in. By interface index. */
 struct weft_port {
@@ -105,6 +107,7 @@ struct weft_port {
 #define WEFT_EXIT_HARDWARE 0x02
 #define WEFT_EXIT_ROUTED 0x04
 #define WEFT_EXIT_IPV6 0x08
+#define WEFT_EXIT_CHECKED 0x100 /* a port with a policy for what leaves; never with XDP */
 
 /* An IPv4 address is mapped into IPv6, and so is the last word. */
 struct weft_ip {
@@ -123,6 +126,25 @@ struct weft_exit {
 	__u16 next_port; /* in a flood, or the next label; 0 after the last */
 	__u16 flags;
 	struct weft_ip local, remote; /* of a routed link */
+};
+
+enum weft_flood {
+	WEFT_FLOOD_UNICAST,
+	WEFT_FLOOD_MULTICAST,
+	WEFT_FLOOD_BROADCAST,
+	__WEFT_FLOOD_COUNT
+};
+
+#define WEFT_POLICY_SPANNING 0x01 /* its switch runs spanning tree */
+#define WEFT_POLICY_SNOOPING 0x02
+#define WEFT_POLICY_ISOLATED 0x04
+#define WEFT_POLICY_NO_LEARNING 0x08
+#define WEFT_POLICY_NO_FLOOD(kind) (0x10 << (kind))
+
+/* All that a port has beyond a plain one. Has the same key as its exit. */
+struct weft_policy {
+	__u32 flags;
+	__u8 vlans[(WEFT_MAX_VLAN + 2) / 8]; /* a bit for each that it is in */
 };
 
 /* Whom fabric frames may come from. */

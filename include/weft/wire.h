@@ -50,6 +50,9 @@ struct weft_geneve {
 #define WEFT_TAG_BORROWED 0x02 /* above its port's rate; no sender sets it */
 #define WEFT_TAG_MOVED 0x04 /* has changed CPU, so it may have overtaken one on its own path */
 #define WEFT_TAG_FAILOVER 0x08 /* a path has died, with frames from before this epoch */
+#define WEFT_TAG_VLAN 0x10 /* from a switch that filters: has `vlan` in place of `in_port` */
+#define WEFT_TAG_ISOLATED 0x20 /* from an isolated port */
+#define WEFT_TAG_MIRRORED 0x40 /* a mirror's copy */
 #define WEFT_PORT_FLOOD 0xffff
 /* Every flow wraps early, so that a fault there cannot hide for long. */
 #define WEFT_FIRST_SEQ 0xfffffe0cU
@@ -61,7 +64,10 @@ struct weft_tag {
 	__be16 dst;
 	union {
 		struct {
-			__be16 in_port;
+			union {
+				__be16 in_port;
+				__be16 vlan; /* as in an 802.1Q tag, with the priority */
+			};
 			__be16 out_port; /* or WEFT_PORT_FLOOD */
 		};
 		__be32 suspect; /* in a flush */

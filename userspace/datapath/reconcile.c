@@ -7,6 +7,7 @@
 #include "datapath/attach.h"
 #include "datapath/links.h"
 #include "datapath/meters.h"
+#include "datapath/policy.h"
 #include "fabric/derive.h"
 
 /* An interface may refuse our programs for a cause that passes without an event. */
@@ -169,7 +170,8 @@ static bool want_port(struct pass *pass, const struct vswitch *sw, const struct 
 		exit.ifindex = interface->carrier ? interface->index : 0;
 		exit.flags = attach_exit_flags(datapath, interface, attachment);
 	}
-	ret = mirror_set(&datapath->exits, &out, &exit);
+	ret = policy_want(datapath, sw, port, &entry, &exit);
+	ret = ret ?: mirror_set(&datapath->exits, &out, &exit);
 	if (!ret && attachment)
 		ret = mirror_set(&datapath->ports, &interface->index, &entry);
 	return succeeded(pass, sw, ret);
@@ -233,6 +235,7 @@ static void run_pass(struct pass *pass)
 	mirror_sweep(&datapath->switches, NULL, NULL);
 	routes_sweep(&datapath->routes);
 	mirror_sweep(&datapath->exits, NULL, NULL);
+	policy_sweep(datapath);
 	meters_sweep(datapath);
 	pass->hooks_differ = attach_commit(datapath, &pass->hook_trouble);
 }

@@ -1,0 +1,80 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* The checks on what comes in by a port that is not plain. They run only at TC. */
+#ifndef BPF_ENTRY_H
+#define BPF_ENTRY_H
+
+#include "exit.h"
+#include "learning.h"
+#include "punt.h"
+
+struct entry {
+	struct frame frame;
+	const struct weft_port *port;
+	const struct weft_policy *policy;
+	struct ethhdr eth __attribute__((aligned(4)));
+};
+
+/* Why no bridge takes a frame with these addresses, or WEFT_DROP_NONE. */
+static __always_inline enum weft_drop address_refusal(const struct ethhdr *eth)
+{
+	if (!is_valid_source(eth->h_source))
+		return WEFT_DROP_BAD_SOURCE;
+	return is_link_local(eth->h_dest) ? WEFT_DROP_LINK_LOCAL : WEFT_DROP_NONE;
+}
+
+/* Fails only while the port is being removed. */
+static __always_inline bool entry_init(struct entry *entry, struct __sk_buff *skb, __u32 ifindex)
+{
+	entry->port = bpf_map_lookup_elem(&ports, &ifindex);
+	if (!frame_init(&entry->frame, skb, false) || !entry->port ||
+	    frame_load(&entry->frame, 0, &entry->eth, sizeof(entry->eth)))
+		return false;
+	frame_measure(&entry->frame, 0);
+	entry->policy = policy_of(entry->port->key.vni, entry->port->key.id);
+	return entry->policy;
+}
+
+static __always_inline int entry_refuse(const struct entry *entry, enum weft_drop reason)
+{
+	frame_drop(&entry->frame, &entry->port->key, reason);
+	return MARKS_REFUSED;
+}
+
+/* Marks the frame. This is done again after every detour, as marks do not last through one. */
+static __always_inline enum weft_drop entry_classify(struct entry *entry)
+{
+	__u32 flags = entry->policy->flags, marks = MARK_CHECKED;
+
+	if (flags & WEFT_POLICY_ISOLATED)
+		marks |= MARK_ISOLATED;
+	if (flags & WEFT_POLICY_NO_LEARNING)
+		marks |= MARK_NO_LEARNING;
+	entry->frame.marks = marks;
+	return WEFT_DROP_NONE;
+}
+
+/* Once for each frame, before it is cut or metered. Returns its marks, or MARKS_REFUSED. */
+__noinline int check_entry(struct __sk_buff *skb, __u32 ifindex)
+{
+	enum weft_drop refusal;
+	struct entry entry;
+
+	if (!entry_init(&entry, skb, ifindex))
+		return MARKS_REFUSED;
+	refusal = address_refusal(&entry.eth) ?: entry_classify(&entry);
+	return refusal ? entry_refuse(&entry, refusal) : (int)entry.frame.marks;
+}
+
+/* The same, after each detour. The port's settings may have changed meanwhile. */
+__noinline int recheck_entry(struct __sk_buff *skb, __u32 ifindex)
+{
+	enum weft_drop refusal;
+	struct entry entry;
+
+	if (!entry_init(&entry, skb, ifindex))
+		return MARKS_REFUSED;
+	refusal = entry_classify(&entry);
+	return refusal ? entry_refuse(&entry, refusal) : (int)entry.frame.marks;
+}
+
+#endif
