@@ -62,7 +62,7 @@ state() {
 }
 
 start_daemon() {
-	spawn_on "$1" "$WEFT_BUILD/weftd" --name "$1" --store "sqlite:$STORE"
+	spawn_weftd "$1" --store "sqlite:$STORE"
 	wait_for 20 weft_on "$1" node show &>/dev/null || die "weftd does not start on $1"
 }
 

@@ -207,6 +207,21 @@ long_link_holds_all_in_flight() {
 		"$(frames_result link '[.frames, .out_of_order]')"
 }
 
+# Relays outrank all else on their CPU, and one that never rested would hold the other's frames up.
+a_flooded_lab_leaves_its_cpu_to_others() {
+	local flooded
+
+	(($(nproc) > 1)) || skip "needs two CPUs"
+	PROBE=1s
+	must taskset -pc "$FIRST_CPU" "$BASHPID" >/dev/null
+	lab_up < <(pair rate 39gbit delay 1ms)
+	flooded=$LAB
+	lab_up < <(pair rate 1gbit delay 1ms)
+	LAB=$flooded spawn_on e1 taskset -c "$LAST_CPU" "$FRAMES" send dev e2 seconds 20 >/dev/null
+	cross e1 e2 10000 pps 10000
+	check_eq "frames" 10000 "$(frames_result link .frames)"
+}
+
 netem_is_used_if_it_is_there() {
 	local expected=tun wires
 
@@ -373,6 +388,7 @@ run_cases hardware_is_as_declared examples_come_up port_defaults_to_its_hosts_no
 	{queue_holds_a_tenth_of_a_second,frames_keep_their_order,carrier_crosses}{," delay 1ms"} \
 	"delay_is_real "{100mbit,100gbit} loss_is_real link_that_loses_everything_stays_down \
 	{burst_is_lost_frame_by_frame,demo_lab_keeps_order}" "{tc,xdp} \
+	a_flooded_lab_leaves_its_cpu_to_others \
 	long_link_holds_all_in_flight netem_is_used_if_it_is_there resequencer_can_be_chosen \
 	down_works_after_a_crash down_spares_a_stranger_with_the_same_name failure_leaves_nothing \
 	name_must_be_free_and_plain daemon_that_fails_is_quoted "stopped_by "{TERM,KILL}

@@ -25,9 +25,9 @@ WEFT=$WEFT_BUILD/weft
 FRAMES=$WEFT_BUILD/tools/frames
 # An emulator can hold a cable up for so long that it would look dead.
 PROBE=${WEFT_SLOW:+1s}
-# The veth between a host and its port keeps the order only of what one CPU sends.
+# Of those that we may use. The veth between a host and its port keeps the order only of what one CPU sends.
 # shellcheck disable=SC2034
-FIRST_CPU=$(awk -F '[\t,-]' '/^Cpus_allowed_list/ { print $2 }' /proc/self/status)
+read -r FIRST_CPU LAST_CPU < <(awk -F '[\t,-]' '/^Cpus_allowed_list/ { print $2, $NF }' /proc/self/status)
 
 # Undoing
 
@@ -322,6 +322,12 @@ spawn_on() {
 # ip_in NAME <COMMANDS
 ip_in() {
 	must ip -n "$LAB-$1" -batch -
+}
+
+# spawn_weftd NODE OPTION...: the one in $PROGRAMS, or else the build's. It logs to $SCRATCH/$LAB-NODE.log.
+spawn_weftd() {
+	spawn_on "$1" "${PROGRAMS:-$WEFT_BUILD}/weftd" --name "$1" ${PROBE:+--probe "$PROBE"} "${@:2}" \
+		2>>"$SCRATCH/$LAB-$1.log"
 }
 
 # weft_on NODE WORD...

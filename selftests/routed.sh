@@ -55,8 +55,7 @@ add_host() {
 }
 
 start_node() {
-	spawn_on "$1" "$WEFT_BUILD/weftd" --name "$1" --store "sqlite:$SCRATCH/$LAB.db" \
-		${PROBE:+--probe "$PROBE"} 2>>"$SCRATCH/$LAB-$1.log"
+	spawn_weftd "$1" --store "sqlite:$SCRATCH/$LAB.db"
 	defer clean_up "$1"
 }
 

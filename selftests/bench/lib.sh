@@ -6,10 +6,6 @@
 source "$(dirname "${BASH_SOURCE[0]}")/../lib.sh"
 
 export LC_ALL=C
-# Of those that we may use.
-# shellcheck disable=SC2034
-read -r FIRST_CPU LAST_CPU < <(taskset -cp $$ | grep -o '[0-9,-]*$' |
-	awk -F '[,-]' '{ print $1, $NF }')
 
 # The table
 

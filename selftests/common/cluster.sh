@@ -61,8 +61,7 @@ cluster_cable() {
 
 # launch NAME [ OPTION... ]: starts weftd there on STORE, as the node of that name unless told.
 launch() {
-	spawn_on "$1" "$WEFT_BUILD/weftd" --name "$1" --store "$STORE" "${TLS_OPTIONS[@]}" \
-		--control "${ADDRESS_OF[$1]}" "${@:2}" 2>>"$SCRATCH/$LAB-$1.log"
+	spawn_weftd "$1" --store "$STORE" "${TLS_OPTIONS[@]}" --control "${ADDRESS_OF[$1]}" "${@:2}"
 }
 
 log_of() {

@@ -71,8 +71,7 @@ start_daemon() {
 	local control=()
 
 	[[ $STORE == sqlite:* ]] || control=(--control "10.0.0.$1" "${TLS_OPTIONS[@]}")
-	spawn_on "n$1" "$WEFT_BUILD/weftd" --name "n$1" --store "$STORE" "${control[@]}" \
-		${PROBE:+--probe "$PROBE"} 2>>"$SCRATCH/$LAB-n$1.log"
+	spawn_weftd "n$1" --store "$STORE" "${control[@]}"
 	DAEMONS[$1]=$SPAWNED
 }
 

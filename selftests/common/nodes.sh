@@ -13,11 +13,9 @@ store_of_lab() {
 	echo "sqlite:${STORE:-/run/weft/labs/$LAB/store.db}"
 }
 
-# launch NODE: the weftd in $PROGRAMS, or else that of the build.
+# launch NODE
 launch() {
-	spawn_on "$1" "${PROGRAMS:-$WEFT_BUILD}/weftd" --name "$1" --store "$(store_of_lab)" \
-		${PROBE:+--probe "$PROBE"} ${RESEQUENCER:+--resequencer "$RESEQUENCER"} \
-		2>>"$SCRATCH/$LAB-$1.log"
+	spawn_weftd "$1" --store "$(store_of_lab)" ${RESEQUENCER:+--resequencer "$RESEQUENCER"}
 	disown "$SPAWNED"
 	defer end_daemons KILL "$1"
 }

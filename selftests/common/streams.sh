@@ -67,8 +67,7 @@ last_node_jq() {
 
 # start_weftd NODE [ OPTION... ]
 start_weftd() {
-	spawn_on "$1" "$WEFT_BUILD/weftd" --name "$1" --store "sqlite:/run/weft/labs/$LAB/store.db" \
-		${PROBE:+--probe "$PROBE"} "${@:2}" 2>>"$SCRATCH/$LAB-$1.log"
+	spawn_weftd "$1" --store "sqlite:/run/weft/labs/$LAB/store.db" "${@:2}"
 }
 
 send() {
@@ -112,8 +111,19 @@ stream_stop() {
 	frames_stop stream
 }
 
+# Says where frames have gone.
+note_drops() {
+	local object
+
+	for object in node link port; do
+		note "$(weft_jq e1 '.[] | select(.drops | length > 0) |
+			[.node // .from, .dev, .drops, .gaps]' -s "$object" show)"
+	done
+	note "$(frames_result stream)" "$(tail -n 5 "/run/weft/labs/$LAB"/*.log)"
+}
+
 check_stream_was_whole() {
-	check_eq "faults" "{}" "$(frames_result stream "$FAULTS")"
+	check_eq "faults" "{}" "$(frames_result stream "$FAULTS")" || note_drops
 	check_eq "frames" "$(frames_result sender .frames)" "$(frames_result stream .frames)"
 }
 

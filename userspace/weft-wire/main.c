@@ -23,6 +23,8 @@
 
 /* Under load it wakes no more often than this, since waking costs far more than a frame does. */
 #define TICK_NS 250000
+/* It outranks all else on its CPU, so it rests for this part of each turn's work at least. */
+#define REST_DIVISOR 4
 #define EVENTS_PER_TURN 64
 
 struct wire {
@@ -208,16 +210,19 @@ static void take_turn(struct wire *wire)
 {
 	struct epoll_event events[EVENTS_PER_TURN];
 	int ready = await_events(wire, events), received = 0, delivered = 0;
-	uint64_t now = clock_ns();
-	struct timespec next_tick = timespec_of(now + TICK_NS);
+	uint64_t now = clock_ns(), end;
+	struct timespec next_tick;
 
 	for (int i = 0; i < ready; i++)
 		received += must(relay_receive(events[i].data.ptr, now), "read a tap");
 	for (size_t i = 0; i < wire->relay_count; i++)
 		delivered += relay_deliver(&wire->relays[i], now);
 	/* A lone frame, such as a ping, keeps its exact delay. */
-	if (received + delivered > 1)
-		clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &next_tick, NULL);
+	if (received + delivered <= 1)
+		return;
+	end = clock_ns();
+	next_tick = timespec_of(MAX(now + TICK_NS, end + (end - now) / REST_DIVISOR));
+	clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &next_tick, NULL);
 }
 
 int main(int argc, char **argv)
