@@ -5,6 +5,7 @@
 
 #include "entry.h"
 #include "flood.h"
+#include "mtu.h"
 
 #define MOST_SEGMENTS 255 /* that a tag can count */
 
@@ -98,13 +99,14 @@ static __always_inline int ingress(struct frame *frame, const struct weft_port *
 	to = address_find(port->key.vni, marks_vlan(frame->marks), eth.h_dest);
 
 	/* While frames are being cut, those behind them go the same way. */
-	if (after == STAGE_NONE &&
-	    (!measured || progress_pending(&meter->cut) || needs_cut(frame, port, to))) {
+	if (after == STAGE_NONE && (!measured || progress_pending(&meter->cut) ||
+				    needs_cut(frame, port, to) || mtu_needs_cut(frame, port))) {
 		note.stage = STAGE_CUT;
 		note.position = progress_enter(&meter->cut, 1);
 	} else if (after == STAGE_NONE || after == STAGE_CUT) {
 		if (!frame_fits(frame, port->mtu))
-			return frame_drop(frame, &port->key, WEFT_DROP_TOO_BIG);
+			return mtu_refuse(frame, port, to, after);
+		mtu_clamp(frame, port, after);
 		if (!meter_admit(frame, &port->rate, frame->bytes, &note))
 			return frame_drop(frame, &port->key, WEFT_DROP_IN_RATE);
 		if (!(frame->marks & MARK_NO_LEARNING))
@@ -125,7 +127,7 @@ static __always_inline int port_receive(struct frame *frame)
 	/* An XDP program, unlike its twin, goes along with an interface into another namespace. */
 	if (!port)
 		return frame->is_xdp ? XDP_PASS : frame_drop(frame, NULL, WEFT_DROP_NO_PORT);
-	if (frame->is_xdp && port->flags & WEFT_PORT_CHECKED)
+	if (frame->is_xdp && port->flags & (WEFT_PORT_CHECKED | WEFT_PORT_NARROW))
 		return XDP_PASS;
 	if (take_over(frame, &action))
 		return action;

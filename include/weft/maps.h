@@ -83,13 +83,18 @@ struct weft_meter {
 	__u64 left_at; /* when a frame last came out of its queue */
 	struct weft_progress queue, cut;
 	__u32 cpu; /* on which frames come out of its queue */
-	__u32 urgent_due; /* as `due`, for frames that jump the queue; in microseconds */
+	union { /* as `due`, in microseconds */
+		__u32 urgent_due; /* of a link: for frames that jump the queue */
+		__u32 answers_due; /* into a port: for answers to frames that are too long */
+	};
 };
 
 /* A link would lose what is left to offloads: cut every burst, and finish every checksum. */
 #define WEFT_PORT_NO_OFFLOAD 0x01
 /* The links are hardware, which finishes a checksum only inside a tunnel that it was told of. */
 #define WEFT_PORT_HARDWARE_LINKS 0x02
+/* Its switch's paths carry less than its hosts may send. */
+#define WEFT_PORT_NARROW 0x04
 /* It has a policy for what comes in. */
 #define WEFT_PORT_CHECKED 0x100
 

@@ -7,6 +7,7 @@
 #include "asserts.h"
 #include "base/util.h"
 #include "fabric/derive.h"
+#include "fabric/mtu.h"
 #include "fabric_fixture.h"
 
 #define MBIT 1000000ULL
@@ -192,7 +193,7 @@ static void capacity_and_mtu_follow_the_smaller_end(void **state)
 	for (uint32_t mtu = WEFT_MIN_LINK_MTU; mtu <= WEFT_FULL_LINK_MTU; mtu++) {
 		edit_link("e2", "e1")->mtu = mtu;
 		assert_in_range(link_capacity(fabric, link), 90 * MBIT, 90800000);
-		assert_int_equal(vswitch_mtu(fabric, sw("a")), mtu - 86);
+		assert_int_equal(mtu_of_switch(fabric, sw("a")).mtu, mtu - 86);
 	}
 	edit_link("e2", "e1")->mtu = WEFT_MIN_LINK_MTU - 1;
 	assert_false(link_is_up(fabric, link));

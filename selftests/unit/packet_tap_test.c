@@ -3,62 +3,12 @@
  * What a dry run cannot show: where a frame really leaves, VLAN tags beside its bytes, offloads,
  * floods and whole detours. Frames are written to the rig's taps and read from them.
  */
-#include <bpf/bpf.h>
-#include <linux/if_link.h>
-#include <linux/virtio_net.h>
-#include <poll.h>
-#include <sys/uio.h>
-#include <unistd.h>
-
 #include "base/util.h"
-#include "datapath.skel.h"
-#include "datapath/hooks.h"
-#include "packet_rig.h"
+#include "packet_taps.h"
 
 #define FULL (RIG_MTU + ETH_HLEN)
-#define PATIENCE_MS 3000
-#define QUIET_MS 20
 #define SEGMENT 50
 #define SEGMENTS 5
-
-static void attach(void)
-{
-	const struct datapath_bpf *bpf = rig.datapath.bpf;
-	uint8_t stale[64];
-
-	for (enum dev dev = 0; dev < DEV_COUNT; dev++) {
-		const struct bpf_program *tc = bpf->progs.weft_link_tc;
-		const struct bpf_program *xdp = bpf->progs.weft_link_xdp;
-		int index = rig.ifindex[dev];
-
-		if (dev <= PORT_B) {
-			tc = bpf->progs.weft_port_tc;
-			xdp = bpf->progs.weft_port_xdp;
-		}
-		assert_int_equal(hooks_set_tc(rig.datapath.host, index, HOOKS_INGRESS, tc, NULL),
-				 0);
-		assert_int_equal(bpf_xdp_attach(index,
-						rig.hook == HOOK_TC ? -1 : bpf_program__fd(xdp),
-						XDP_FLAGS_DRV_MODE, NULL),
-				 0);
-		/* A case that failed may have left some. */
-		while (read(rig.tap[dev], stale, sizeof(stale)) > 0)
-			;
-	}
-}
-
-static void put_with(enum dev dev, const struct packet *packet, struct virtio_net_hdr offloads)
-{
-	const struct iovec parts[] = { { &offloads, sizeof(offloads) },
-				       { (void *)packet->bytes, packet->length } };
-
-	assert_int_equal(writev(rig.tap[dev], parts, 2), sizeof(offloads) + packet->length);
-}
-
-static void put(enum dev dev, const struct packet *packet)
-{
-	put_with(dev, packet, (struct virtio_net_hdr){});
-}
 
 /* Leaves the checksum to an offload, and the segmentation too unless `segment` is 0. */
 static void put_tcp(enum dev dev, struct packet packet, uint32_t segment, bool vlan)
@@ -74,48 +24,19 @@ static void put_tcp(enum dev dev, struct packet packet, uint32_t segment, bool v
 	packet_undo_tcp_checksum(&packet);
 	if (vlan)
 		packet_push_vlan(&packet, ETH_P_8021Q, 100);
-	put_with(dev, &packet, offloads);
+	taps_put_with(dev, &packet, offloads);
 }
-
-/* Empty if none comes. The taps have no offloads, so the kernel finishes every frame. */
-static struct packet take(enum dev dev, int patience_ms)
-{
-	struct pollfd readable = { rig.tap[dev], POLLIN, 0 };
-	struct virtio_net_hdr offloads;
-	struct packet packet = {};
-	const struct iovec parts[] = { { &offloads, sizeof(offloads) },
-				       { packet.bytes, sizeof(packet.bytes) } };
-
-	if (poll(&readable, 1, patience_ms) == 1)
-		packet.length = readv(rig.tap[dev], parts, 2) - sizeof(offloads);
-	return packet;
-}
-
-#define expect(dev, wanted)                                        \
-	do {                                                       \
-		const struct packet seen = take(dev, PATIENCE_MS); \
-                                                                   \
-		assert_string_equal(rig_take_drops(), "");         \
-		assert_packet(&seen, wanted);                      \
-	} while (0)
 
 /* Segmentation counts up the outer IP id, which means nothing. */
 static void expect_tagged(enum dev link, struct tagging tagging, const struct packet *inner)
 {
-	const struct packet seen = take(link, PATIENCE_MS);
+	const struct packet seen = taps_take(link, PATIENCE_MS);
 	struct packet wanted;
 
 	tagging.ip_id = packet_get(&seen, AT_IP_ID, 2);
 	wanted = packet_tagged(&tagging, inner);
 	assert_string_equal(rig_take_drops(), "");
 	assert_packet(&seen, &wanted);
-}
-
-static void expect_no_more(void)
-{
-	for (enum dev dev = 0; dev < DEV_COUNT; dev++)
-		assert_int_equal(take(dev, dev ? 0 : QUIET_MS).length, 0);
-	assert_string_equal(rig_take_drops(), "");
 }
 
 /* From port to port, port to link, link to link, and link to port with and without a turn. */
@@ -125,19 +46,19 @@ static void check_every_way(struct packet frame)
 	struct packet tagged;
 
 	packet_set(&frame, 0, ETH_ALEN, MAC_B);
-	put(PORT_A, &frame);
+	taps_put(PORT_A, &frame);
 	expect(PORT_B, &frame);
 
 	packet_set(&frame, 0, ETH_ALEN, MAC_FAR);
 	tagging.seq = tagging.path_seq = rig_flow().seq;
-	put(PORT_A, &frame);
+	taps_put(PORT_A, &frame);
 	expect_tagged(LINK_A, tagging, &frame);
 
 	tagging = rig_arriving(2);
 	tagging.route[0] = dev_ids[LINK_B];
 	tagging.hop = 0;
 	tagged = packet_tagged(&tagging, &frame);
-	put(LINK_A, &tagged);
+	taps_put(LINK_A, &tagged);
 	tagging.hop = 1;
 	rig_address_to_neighbour(&tagging, LINK_B);
 	expect_tagged(LINK_B, tagging, &frame);
@@ -147,7 +68,7 @@ static void check_every_way(struct packet frame)
 		tagging.ordered = ordered;
 		tagging.seq = rig_flow().receiver.turn.seq;
 		tagged = packet_tagged(&tagging, &frame);
-		put(LINK_A, &tagged);
+		taps_put(LINK_A, &tagged);
 		expect(PORT_A, &frame);
 	}
 }
@@ -167,7 +88,7 @@ static void frames_cross_unchanged(void **state)
 {
 	struct packet priority_only = packet_plain(0, MAC_A, 60);
 
-	attach();
+	taps_attach();
 	check_with_vlan_tags(60, 4);
 	check_with_vlan_tags(FULL, 1);
 	packet_push_vlan(&priority_only, ETH_P_8021Q, 0);
@@ -178,14 +99,14 @@ static void frames_cross_unchanged(void **state)
 /* The kernel lets XDP send only one tag beyond the MTU. */
 static void a_full_frame_with_two_vlan_tags_crosses(void **state)
 {
-	attach();
+	taps_attach();
 	check_with_vlan_tags(FULL, 2);
 	expect_no_more();
 }
 
 static void runts_cross_unchanged(void **state)
 {
-	attach();
+	taps_attach();
 	/* The kernel itself drops a tagged frame with less than two bytes of payload. */
 	for (uint32_t length = ETH_HLEN; length < 60; length++)
 		check_with_vlan_tags(length, length < ETH_HLEN + 2 ? 0 : 2);
@@ -194,7 +115,7 @@ static void runts_cross_unchanged(void **state)
 
 static void the_longest_frames_cross_unchanged(void **state)
 {
-	attach();
+	taps_attach();
 	for (enum dev dev = 0; dev < DEV_COUNT; dev++) {
 		int mtu = dev <= PORT_B ? WEFT_MAX_PORT_MTU : PACKET_ROOM;
 
@@ -210,7 +131,7 @@ static void the_longest_frames_cross_unchanged(void **state)
 /* With no class in the qdisc, they come out of the queue at once. */
 static void frames_that_wait_go_on_unchanged(void **state)
 {
-	attach();
+	taps_attach();
 	for (enum dev dev = 0; dev < DEV_COUNT; dev++) {
 		rig.exits[dev].rate.cost = NS_PER_SEC << (WEFT_TICK_SHIFT + WEFT_COST_SHIFT - 4);
 		rig.exits[dev].rate.burst = 0;
@@ -235,14 +156,14 @@ static void a_flood_from_a_port_reaches_each_other_port_and_node_once(void **sta
 	const uint64_t groups[] = { MAC_BROADCAST, MAC_UNKNOWN, 0x0180c2000000, 0x0180c2000010 };
 	struct tagging tagging = rig_leaving(LINK_A, 1);
 
-	attach();
+	taps_attach();
 	tagging.out_port = 0xffff;
 	for (size_t i = 0; i < ARRAY_SIZE(groups); i++, tagging.path_seq = ++tagging.seq) {
 		struct packet frame = packet_plain(groups[i], MAC_A, i ? FULL : 42);
 
 		for (size_t tags = 1; tags < i; tags++)
 			packet_push_vlan(&frame, ETH_P_8021Q, tags);
-		put(PORT_A, &frame);
+		taps_put(PORT_A, &frame);
 		expect(PORT_B, &frame);
 		expect_tagged(LINK_A, tagging, &frame);
 	}
@@ -254,12 +175,12 @@ static void a_flood_from_a_link_reaches_only_ports(void **state)
 	struct packet frame = packet_plain(MAC_BROADCAST, MAC_FAR, FULL);
 	struct tagging tagging = rig_arriving(3);
 
-	attach();
+	taps_attach();
 	tagging.out_port = 0xffff;
 	for (; tagging.seq < 3; tagging.seq++) {
 		const struct packet tagged = packet_tagged(&tagging, &frame);
 
-		put(LINK_A, &tagged);
+		taps_put(LINK_A, &tagged);
 		expect(PORT_A, &frame);
 		expect(PORT_B, &frame);
 		packet_push_vlan(&frame, ETH_P_8021Q, 100);
@@ -290,7 +211,7 @@ static void check_burst(uint32_t count, bool whole, bool vlan)
 
 static void a_burst_is_cut_on_the_link_or_before_its_number(void **state)
 {
-	attach();
+	taps_attach();
 	check_burst(SEGMENTS, true, false);
 	check_burst(UINT8_MAX, true, false);
 	check_burst(UINT8_MAX + 1, false, false);
@@ -310,7 +231,7 @@ static void a_checksum_left_to_offloads_is_finished(void **state)
 	struct tagging tagging = rig_leaving(LINK_A, 1);
 	struct packet with_vlan = frame;
 
-	attach();
+	taps_attach();
 	packet_push_vlan(&with_vlan, ETH_P_8021Q, 100);
 	for (size_t i = 0; i < 2 * ARRAY_SIZE(flags); i++, tagging.path_seq = ++tagging.seq) {
 		rig.ports[PORT_A].flags = flags[i / 2];

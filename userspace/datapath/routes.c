@@ -166,6 +166,24 @@ int routes_want(struct routes *routes, const struct vswitch *sw, struct routes_p
 	return failure;
 }
 
+struct mtu_limit routes_mtu(struct routes *routes, const struct vswitch *sw)
+{
+	struct mtu_limit limit = mtu_of_switch(routes->fabric, sw);
+	struct failover_paths standby;
+	uint32_t to = 0;
+
+	for (size_t i = 0; i < sw->path_count; i++) {
+		if (sw->paths[i].from != routes->node || sw->paths[i].to == to)
+			continue;
+		to = sw->paths[i].to;
+		pthread_mutex_lock(&routes->lock);
+		if (failover_choose(routes->failover, &routes->faults, sw, to, &standby))
+			mtu_limit_by(&limit, routes->fabric, standby.paths, standby.count);
+		pthread_mutex_unlock(&routes->lock);
+	}
+	return limit;
+}
+
 static void delete_flow(const void *key, const void *route, void *routes)
 {
 	bpf_map_delete_elem(((struct routes *)routes)->flows_fd, key);

@@ -12,6 +12,7 @@
 
 #include "datapath/mirror.h"
 #include "fabric/failover.h"
+#include "fabric/mtu.h"
 
 /* Longer than any frame can be on its way and still be waited for. */
 #define ROUTES_LINGER_NS (5 * WEFT_MAX_HOLD_NS / 2)
@@ -41,6 +42,9 @@ void routes_set_fabric(struct routes *routes, const struct fabric *fabric);
 int routes_want(struct routes *routes, const struct vswitch *sw, struct routes_pass *pass,
 		uint16_t *first_node);
 void routes_sweep(struct routes *routes);
+
+/* What the switch carries from this node, also on any routes that a failure has it use now. */
+struct mtu_limit routes_mtu(struct routes *routes, const struct vswitch *sw);
 
 /* Works out some standby paths. Returns whether there are more to do. */
 bool routes_prepare(struct routes *routes);

@@ -308,35 +308,6 @@ uint64_t vswitch_reserved(const struct vswitch *sw, uint32_t link)
 	return found ? found->rate : 0;
 }
 
-static uint32_t path_mtu(const struct fabric *fabric, const struct path *path)
-{
-	uint32_t added = WEFT_HEADER_LEN(path->hops) + WEFT_FRAME_EXTRA, least = UINT32_MAX;
-
-	for (uint32_t hop = 0; hop < path->hops; hop++) {
-		const struct link *link = fabric_find_link(fabric, path->links[hop]);
-		uint32_t mtu = link ? link_mtu(fabric, link) : 0;
-
-		/* A link below the least MTU is down, and must not shrink the other paths. */
-		if (mtu >= WEFT_MIN_LINK_MTU)
-			least = MIN(least, mtu - link_extra_header(&link->remote) - added);
-	}
-	return least;
-}
-
-uint32_t vswitch_mtu(const struct fabric *fabric, const struct vswitch *sw)
-{
-	uint32_t least = UINT32_MAX;
-
-	for (size_t i = 0; i < sw->path_count + sw->standby_count; i++) {
-		uint32_t mtu =
-			path_mtu(fabric, i < sw->path_count ? &sw->paths[i] :
-							      &sw->standbys[i - sw->path_count]);
-
-		least = MIN(least, mtu);
-	}
-	return least;
-}
-
 bool vswitch_is_split(const struct vswitch *sw)
 {
 	for (size_t i = 0; i < sw->path_count; i++) {

@@ -56,8 +56,6 @@ uint32_t vswitch_paths(const struct vswitch *sw, uint32_t from, uint32_t to,
 		       const struct path **first);
 /* The switch's reservation on a link, or 0. */
 uint64_t vswitch_reserved(const struct vswitch *sw, uint32_t link);
-/* The largest MTU that its paths and standbys carry, with two VLAN tags; UINT32_MAX for none. */
-uint32_t vswitch_mtu(const struct fabric *fabric, const struct vswitch *sw);
 bool vswitch_is_split(const struct vswitch *sw);
 /* It lacks its rates, or has a path that is not intact. */
 bool vswitch_is_degraded(const struct fabric *fabric, const struct vswitch *sw);

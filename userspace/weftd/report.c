@@ -232,7 +232,7 @@ static void put_port_stats(struct report *report, struct nlmsghdr *row, uint32_t
 
 static void report_ports(struct report *report, const struct vswitch *sw)
 {
-	uint32_t switch_mtu = 0;
+	struct mtu_limit limit = {};
 
 	for (size_t i = 0; i < sw->port_count; i++) {
 		const struct port *port = &sw->ports[i];
@@ -242,11 +242,13 @@ static void report_ports(struct report *report, const struct vswitch *sw)
 			continue;
 		row = start_row(report);
 		row_put_port(row, report->fabric, sw, port);
-		switch_mtu = switch_mtu ?: vswitch_mtu(report->fabric, sw);
+		if (!limit.mtu)
+			limit = report->own ? routes_mtu(&report->daemon->datapath.routes, sw) :
+					      mtu_of_switch(report->fabric, sw);
 		if (report->own) {
-			put_port_state(report, row, port, switch_mtu);
+			put_port_state(report, row, port, limit.mtu);
 		} else {
-			mnl_attr_put_u32(row, WEFT_A_MTU, reconcile_port_mtu(switch_mtu, NULL));
+			mnl_attr_put_u32(row, WEFT_A_MTU, reconcile_port_mtu(limit.mtu, NULL));
 			mnl_attr_put_u32(row, WEFT_A_STATE, WEFT_STATE_UNKNOWN);
 		}
 		if (report->stats)

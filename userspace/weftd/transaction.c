@@ -16,6 +16,7 @@
 #include "fabric/bridging.h"
 #include "fabric/change.h"
 #include "fabric/derive.h"
+#include "fabric/mtu.h"
 #include "weftd/calls.h"
 #include "weftd/check.h"
 #include "weftd/follower.h"
@@ -94,7 +95,7 @@ static void warn_of_small_mtu(struct transaction *transaction, const struct fabr
 		if (transaction->commands[i].cmd != WEFT_CMD_PORT_ADD || !sw || sw == checked)
 			continue;
 		checked = sw;
-		mtu = vswitch_mtu(draft, sw);
+		mtu = mtu_of_switch(draft, sw).mtu;
 		if (mtu < ETH_DATA_LEN)
 			error_set(
 				&transaction->result, WEFT_DONE,
