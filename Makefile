@@ -5,6 +5,7 @@
 #   make test    runs every test              (as root)
 #   make vmtest  runs tests on Linux 6.1 and 6.12 in QEMU, with weft.ko
 #   make faults  runs the fault test at length (as root)
+#   make fuzz    gives the parsers of tenants' frames random input
 #   make bench   measures, beside peers       (as root)
 #   make lint    checks format and warnings
 
@@ -36,9 +37,10 @@ LIB_SOURCES := $(filter-out $(PROGRAM_SOURCES),$(wildcard userspace/*/*.c))
 UNIT_SOURCES := $(wildcard selftests/unit/*_test.c)
 UNIT_SUPPORT := $(filter-out $(UNIT_SOURCES),$(wildcard selftests/unit/*.c))
 TOOLS := $(notdir $(wildcard selftests/tools/*))
+FUZZERS := $(patsubst selftests/%.c,$(O)/%,$(wildcard selftests/fuzz/*.c))
 SKELETON := $(O)/bpf/datapath.skel.h
 
-.PHONY: all module guest tests demo test vmtest faults bench lint format deps clean
+.PHONY: all module guest tests demo test vmtest faults fuzz bench lint format deps clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 .SECONDEXPANSION:
@@ -47,7 +49,7 @@ all: $(PROGRAMS:%=$(O)/%)
 
 tools: $(TOOLS:%=$(O)/tools/%)
 
-tests: all tools guest $(UNIT_SOURCES:selftests/%.c=$(O)/%)
+tests: all tools guest $(FUZZERS) $(UNIT_SOURCES:selftests/%.c=$(O)/%)
 
 guest: $(O)/vm/spare_skbs.bpf.o
 
@@ -95,6 +97,17 @@ $(O)/unit/%: $(O)/san/selftests/unit/%.o $(O)/san/libsupport.a $(O)/san/libweft.
 $(O)/san/libsupport.a: $(UNIT_SUPPORT:%.c=$(O)/san/%.o)
 	$(Q)$(RM) $@ && $(AR) rcs $@ $^
 
+$(O)/cov/%.o: %.c
+	@mkdir -p $(@D) && echo "  CC    $< (fuzzer)"
+	$(Q)$(CLANG) $(HOST_FLAGS) -O1 -g $(SANITIZE) -fsanitize=fuzzer-no-link -MMD -MP -c $< -o $@
+
+# A fuzzer names the sources whose branches are to guide it, on a line " * Covers: FILE...".
+covered_by = $(patsubst %.c,$(O)/cov/%.o,$(1) $(shell sed -n 's/^ \* Covers: //p' $(1)))
+
+$(FUZZERS): $(O)/%: $$(call covered_by,selftests/$$*.c) $(O)/obj/libweft.a
+	@mkdir -p $(@D) && echo "  LD    $@"
+	$(Q)$(CLANG) $(SANITIZE) -fsanitize=fuzzer $^ -o $@
+
 KERNEL_RELEASE = $(shell cut -d '"' -f 2 $(KDIR)/include/generated/utsrelease.h 2>/dev/null)
 MODULE_DIR = $(abspath $(O))/module/$(KERNEL_RELEASE)
 
@@ -131,6 +144,10 @@ faults: deps
 	@$(SUBMAKE) all tools
 	@WEFT_BUILD=$(abspath $(O)) FAULT_SEED=$(or $(SEED),$$(date +%s)) FAULT_ROUNDS=$(or $(ROUNDS),200) \
 		CASES=promises selftests/faults.sh
+
+fuzz: deps
+	@$(SUBMAKE) $(FUZZERS)
+	@WEFT_BUILD=$(abspath $(O)) FUZZ_SEED=$(or $(SEED),0) FUZZ_SECONDS=$(or $(TIME),60) selftests/fuzz.sh
 
 bench: deps
 	@$(SUBMAKE) all tools
@@ -188,4 +205,4 @@ format:
 clean:
 	$(RM) -r $(O)
 
--include $(shell find $(O)/obj $(O)/san $(O)/bpf -name '*.d' 2>/dev/null)
+-include $(shell find $(O)/obj $(O)/san $(O)/cov $(O)/bpf -name '*.d' 2>/dev/null)

@@ -9,11 +9,14 @@ declare -A GROUP_PACKAGES=(
 		libssl-dev libcurl4-openssl-dev libxml2-dev uthash-dev"
 	[demo]="iproute2 iperf3 iputils-ping jq"
 	[test]="iproute2 iperf3 iputils-ping jq libcmocka-dev ethtool tcpdump sqlite3 util-linux
-		procps nftables perl-base etcd-server etcd-client openssl"
+		procps nftables perl-base etcd-server etcd-client openssl openvswitch-switch libclang-rt-14-dev"
 	[kernel]="gcc-12 kmod util-linux xz-utils libelf1 libssl3"
 	[vm]="qemu-system-x86 busybox-static cpio"
 	[lint]="shellcheck clang-format clang-tidy sparse"
 )
+# The tests run these daemons themselves, in namespaces.
+declare -A PACKAGE_SERVICES=([etcd-server]=etcd [openvswitch-switch]=openvswitch-switch)
+START_POLICY=/usr/sbin/policy-rc.d
 
 say() {
 	echo "install-deps: $*" >&2
@@ -34,6 +37,24 @@ installed_names() {
 # The lock is often held for a while after a machine's first boot.
 apt_get() {
 	DEBIAN_FRONTEND=noninteractive apt-get -q -y -o DPkg::Lock::Timeout=120 "$@" </dev/null
+}
+
+# Debian starts a service as it installs it, unless this policy forbids it. The machine's own stays.
+forbid_starts() {
+	[[ ! -e $START_POLICY && ! -L $START_POLICY ]] || return 0
+	trap 'rm -f "$START_POLICY"' EXIT
+	printf '#!/bin/sh\nexit 101\n' >"$START_POLICY"
+	chmod 755 "$START_POLICY"
+}
+
+# disable_services PACKAGE...: so that the next boot does not start them either.
+disable_services() {
+	local package service
+
+	for package; do
+		service=${PACKAGE_SERVICES[$package]:-}
+		[[ -z $service ]] || update-rc.d "$service" disable || say "cannot disable $service"
+	done
 }
 
 (($#)) || usage ""
@@ -60,7 +81,9 @@ fi
 
 say "installing ${missing[*]}"
 apt_get update || say "cannot update the package lists; trying with those at hand"
+forbid_starts
 if ! apt_get install --no-install-recommends "${missing[@]}"; then
 	say "apt cannot install: ${missing[*]}"
 	exit 1
 fi
+disable_services "${missing[@]}"

@@ -169,6 +169,20 @@ enum weft_stp {
 	WEFT_STP_RAPID,
 };
 
+enum weft_stp_state {
+	WEFT_STP_DISCARDING,
+	WEFT_STP_LEARNING,
+	WEFT_STP_FORWARDING,
+};
+
+enum weft_stp_role {
+	WEFT_ROLE_DISABLED,
+	WEFT_ROLE_ROOT,
+	WEFT_ROLE_DESIGNATED,
+	WEFT_ROLE_ALTERNATE,
+	WEFT_ROLE_BACKUP,
+};
+
 enum weft_tristate {
 	WEFT_OFF,
 	WEFT_ON,
