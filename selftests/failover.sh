@@ -38,6 +38,10 @@ traffic_leaves_a_dead_path() {
 	check_at_least "gaps that a failover ended" 1 "$(last_node_jq '.gaps.failover')"
 }
 
+last_word_on_a1() {
+	grep -F "link to a1" "/run/weft/labs/$LAB/e1.log" | tail -n 1
+}
+
 an_idle_link_is_shown_down() {
 	local fault
 
@@ -47,6 +51,9 @@ an_idle_link_is_shown_down() {
 	done
 	check_soon "links that are down" "$PATIENCE" "a1 a2, a1 e1, b2 e2" down_links
 	check_contains "the cause" silent "$(weft_on e1 -d link show)"
+	check_soon "the log" "$PATIENCE" "weftd: the link to a1 (dev a1) is down: silent" last_word_on_a1
+	mend_link 1
+	check_soon "the log" "$PATIENCE" "weftd: the link to a1 (dev a1) is up" last_word_on_a1
 }
 
 # A link that another node's probes find dead marks the time that they have had.

@@ -2,6 +2,7 @@
 #include "weftd/neighbours.h"
 
 #include <bpf/libbpf.h>
+#include <err.h>
 #include <errno.h>
 
 #include "datapath/attach.h"
@@ -38,6 +39,7 @@ struct neighbours {
 	int socket;
 	bool settled;
 	struct link_end ends[WEFT_MAX_NODE_LINKS + 1];
+	struct weft_labels logged_up;
 };
 
 /* Its daemon may be dead, and send no hellos. */
@@ -144,6 +146,32 @@ static void offer_observations(struct daemon *daemon)
 	free(seen);
 }
 
+/* What this node's probes have found counts also while it cannot be stored. */
+static void log_link_changes(struct daemon *daemon)
+{
+	const struct fabric *fabric = daemon->replica.fabric;
+	struct weft_labels *logged_up = &daemon->neighbours->logged_up, up = {};
+
+	for_each_link_of(i, fabric, daemon->node) {
+		const struct link *link = fabric->links[i], *peer = link_peer(fabric, link);
+		const char *fault = link_fault(fabric, link);
+		const char *to = peer ? fabric->nodes[LINK_NODE(peer->id)]->name : "nowhere";
+		bool was_up = isset((uint8_t *)logged_up, LINK_LABEL(link->id));
+
+		if (!fault && probes_find_dead(daemon, link))
+			fault = daemon->neighbours->ends[LINK_LABEL(link->id)].serial ?
+					"silent" :
+					"no carrier";
+		if (!fault)
+			setbit((uint8_t *)&up, LINK_LABEL(link->id));
+		if (fault && was_up)
+			warnx("the link to %s (dev %s) is down: %s", to, link->dev, fault);
+		else if (!fault && !was_up)
+			warnx("the link to %s (dev %s) is up", to, link->dev);
+	}
+	*logged_up = up;
+}
+
 /* On a direct link it goes to whoever is there. */
 static struct weft_exit hello_exit(const struct daemon *daemon, const struct link *link,
 				   const struct interface *interface)
@@ -192,6 +220,7 @@ static void on_review(evutil_socket_t fd, short what, void *context)
 
 	probes_review(daemon);
 	offer_observations(daemon);
+	log_link_changes(daemon);
 	if (!observations_settled(daemon)) {
 		neighbours->settled = false;
 		return;
