@@ -36,14 +36,9 @@
 	} name SEC(".maps") /* NOLINT(bugprone-macro-parentheses) */
 
 #define MOST_INTERFACES (WEFT_MAX_NODE_METERS / 2 + WEFT_MAX_NODE_LINKS)
-#define RECENT_SIGHTINGS 1024
+#define SIGHTING_RING_BYTES (1 << 20)
 #define SNAPSHOT_PAGES 8192
 #define PUNT_RING_BYTES (1 << 20)
-
-struct recent_sighting {
-	struct weft_sighting sighting;
-	__u64 time;
-};
 
 /* With the kernel's own part of an entry, it fits in 4 KiB. */
 struct snapshot_page {
@@ -70,6 +65,7 @@ HASH(policies, struct weft_key, struct weft_policy, WEFT_MAX_NODE_METERS / 2);
 HASH(switches, __u32, struct weft_switch, WEFT_MAX_SWITCHES + 1);
 HASH(routes, struct weft_key, struct weft_route, WEFT_MAX_NODE_FLOWS);
 HASH(addresses, struct weft_address_key, struct weft_address, WEFT_MAX_NODE_ADDRESSES);
+HASH(full_ports, struct weft_key, bool, WEFT_MAX_NODE_METERS / 2);
 
 /* The kernel takes an interface out of this as it goes, before its index can be a stranger's. */
 struct {
@@ -82,6 +78,7 @@ struct {
 /* Made by weftd, then changed by the datapath. */
 ARRAY(meters, struct weft_meter, WEFT_MAX_NODE_METERS + 1);
 HASH(flows, struct weft_key, struct weft_flow, WEFT_MAX_NODE_FLOWS);
+HASH(learners, __u32, struct weft_learner, WEFT_MAX_SWITCHES);
 
 /* Only for the next weftd: by label, what the meters that are gone had counted on a link. */
 ARRAY(past_traffic, struct weft_traffic, WEFT_MAX_NODE_LINKS + 1);
@@ -90,12 +87,11 @@ HASH(snapshot, __u32, struct snapshot_page, SNAPSHOT_PAGES);
 
 /* The datapath's own. */
 HASH(drops, struct weft_drop_key, __u64, 2 * WEFT_MAX_NODE_METERS);
-ARRAY(recent, struct recent_sighting, RECENT_SIGHTINGS);
 ARRAY(learning_due, __u64, WEFT_MAX_NODE_METERS + 1);
 ARRAY(echoes, struct weft_echoes, WEFT_MAX_NODE_LINKS + 1);
 ARRAY(faults, struct weft_faults, WEFT_MAX_NODES + 1);
 RING(alarms, 1 << 16);
-RING(sightings, 1 << 19);
+RING(sightings, SIGHTING_RING_BYTES);
 RING(greetings, 1 << 16);
 RING(punts, PUNT_RING_BYTES);
 ARRAY(punt_budgets, struct punt_budget, WEFT_MAX_NODE_METERS + 1);

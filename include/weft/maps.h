@@ -299,7 +299,11 @@ struct weft_address_key {
 struct weft_address {
 	__u16 node, port;
 	__u32 longest_burst; /* that the way to it can take */
-	__u32 seen; /* on its own node, the datapath keeps here the second of its last frame */
+	__u64 seen; /* on its own node, the datapath keeps here the time of its last frame */
+	__u32 moves;
+	__u8 is_static;
+	__u8 contested; /* by the datapath: it has reported a move that weftd has not made yet */
+	__u16 unsettled; /* for so many more frames `seen` is exact, as it may move again */
 };
 
 /* An interface that has the datapath attached. Only for the next weftd, and `weft cleanup`. */
@@ -316,6 +320,14 @@ struct weft_traffic {
 	__u64 bytes, packets;
 };
 
+/* What is counted for a port beside its drops, as if it were a reason. */
+enum weft_tally {
+	WEFT_FIRST_TALLY = 0x10000,
+	WEFT_TALLY_SOURCE_REFUSED = WEFT_FIRST_TALLY, /* by the datapath, at the address limit */
+	WEFT_TALLY_SIGHTING_REFUSED, /* by weftd, before the datapath knew of it */
+	__WEFT_TALLY_END
+};
+
 struct weft_drop_key {
 	struct weft_key account;
 	__u32 reason;
@@ -326,6 +338,17 @@ struct weft_drop_key {
 struct weft_sighting {
 	struct weft_address_key address;
 	__u32 port;
+	__u64 time;
+};
+
+#define WEFT_RECENT_SHIFT 4
+
+/* By VNI: what a switch has reported. weftd clears `recent` to be told again. */
+struct weft_learner {
+	__u64 due; /* when its sightings will have been paid for */
+	__u32 ports; /* on this node */
+	__u32 unused;
+	struct weft_sighting recent[1 << WEFT_RECENT_SHIFT];
 };
 
 enum weft_punt_kind {

@@ -42,7 +42,7 @@ enum weft_cmd {
 	WEFT_CMD_PORT_ADD, /* SWITCH PORT [NODE] DEV IN OUT [MAX] [HOOK] [settings] */
 	WEFT_CMD_PORT_SET, /* SWITCH PORT [IN] [OUT] [MAX] [settings] */
 	WEFT_CMD_PORT_DEL, /* SWITCH PORT */
-	WEFT_CMD_FDB_GET, /* [SWITCH] */
+	WEFT_CMD_FDB_GET, /* [SWITCH] [STATS] */
 	WEFT_CMD_PATH_GET, /* [SWITCH] [STATS] */
 	WEFT_CMD_FDB_ADD, /* SWITCH PORT MAC [VLAN] */
 	WEFT_CMD_FDB_DEL, /* SWITCH [PORT] MAC [VLAN] */
@@ -139,6 +139,11 @@ enum weft_attr {
 	WEFT_A_ALLOW_MAC, /* nest of MAC; empty for any */
 	WEFT_A_ALLOW_IP, /* nest of ALLOW_IP: 4 or 16 bytes, then the prefix length; empty for any
 			  */
+
+	WEFT_A_STATIC, /* u32, 0 or 1: of an address */
+	WEFT_A_MOVES, /* u32: how often an address has changed its port */
+	WEFT_A_ADDRESSES, /* u32: how many are learned */
+	WEFT_A_ADDRESSES_REFUSED, /* u64: frames whose source was not learned, at a limit */
 
 	__WEFT_A_COUNT
 };

@@ -279,12 +279,14 @@ static void check_sighting(uint64_t mac, enum dev port)
 {
 	struct weft_sighting sighting, wanted = { .address.vni = VNI, .port = dev_ids[port] };
 	const struct packet frame = packet_plain(MAC_FAR, mac, 60);
+	uint64_t start = clock_ns();
 
 	memcpy(wanted.address.mac, frame.bytes + ETH_ALEN, ETH_ALEN);
 	assert_fate(run_receive(port, &frame), "sent to link_a");
 	assert_int_equal(rig_take_events(rig.datapath.sightings_fd, &sighting, sizeof(sighting)),
 			 1);
-	assert_memory_equal(&sighting, &wanted, sizeof(wanted));
+	assert_memory_equal(&sighting, &wanted, offsetof(struct weft_sighting, time));
+	assert_in_range(sighting.time, start, clock_ns());
 }
 
 static void new_and_moved_addresses_are_sighted(void **state)
@@ -301,7 +303,7 @@ static void a_known_address_is_only_kept_fresh(void **state)
 
 	assert_fate(send_plain(MAC_B, MAC_A, 60), "sent to port_b");
 	assert_int_equal(rig_take_events(rig.datapath.sightings_fd, NULL, 0), 0);
-	assert_in_range(rig_address(MAC_A).seen, start / NS_PER_SEC, clock_ns() / NS_PER_SEC);
+	assert_in_range(rig_address(MAC_A).seen, start, clock_ns());
 	assert_int_equal(rig_address(MAC_B).seen, 0);
 }
 
@@ -315,16 +317,71 @@ static void a_sighting_is_not_repeated_for_every_frame(void **state)
 	assert_in_range(rig_take_events(rig.datapath.sightings_fd, NULL, 0), 1, most);
 }
 
+static uint32_t sightings_of(uint64_t mac)
+{
+	send_plain(MAC_FAR, mac, 60);
+	return rig_take_events(rig.datapath.sightings_fd, NULL, 0);
+}
+
+static void an_address_that_comes_straight_back_is_sighted(void **state)
+{
+	check_sighting(MAC_A, PORT_B);
+	check_sighting(MAC_A, PORT_A);
+	check_sighting(MAC_A, PORT_B);
+}
+
+static void a_static_address_is_never_sighted(void **state)
+{
+	const struct weft_address_key key = { VNI, .mac = { 0x02, 0x1a, 0x1b, 0x1c, 0x1d, 0x1e } };
+	struct weft_address address = rig_address(MAC_B);
+
+	address.is_static = true;
+	assert_int_equal(bpf_map_update_elem(rig.datapath.addresses_fd, &key, &address, BPF_EXIST),
+			 0);
+	assert_int_equal(sightings_of(MAC_B), 0);
+}
+
+static void a_full_port_reports_only_moves(void **state)
+{
+	const struct weft_key *port = &rig.ports[PORT_A].key;
+
+	assert_int_equal(bpf_map_update_elem(rig.datapath.full_ports_fd, port, "\1", BPF_ANY), 0);
+	assert_int_equal(sightings_of(MAC_UNKNOWN), 0);
+	assert_int_equal(rig.tallies[WEFT_TALLY_SOURCE_REFUSED - WEFT_FIRST_TALLY], 1);
+	check_sighting(MAC_B, PORT_A);
+	check_sighting(MAC_UNKNOWN, PORT_B);
+}
+
 static void a_port_that_has_used_up_its_sightings_hinders_no_other(void **state)
 {
-	const uint64_t due = clock_ns() + 3600 * NS_PER_SEC;
+	const struct weft_learner spent = { clock_ns() + 3600 * NS_PER_SEC, .ports = 2 };
 
+	assert_int_equal(
+		bpf_map_update_elem(rig.datapath.learners_fd, &(uint32_t){ VNI }, &spent, BPF_ANY),
+		0);
 	assert_int_equal(bpf_map_update_elem(bpf_map__fd(rig.datapath.bpf->maps.learning_due),
-					     &rig.ports[PORT_A].rate.meter, &due, BPF_ANY),
+					     &rig.ports[PORT_A].rate.meter, &spent.due, BPF_ANY),
 			 0);
-	assert_fate(send_plain(MAC_B, MAC_UNKNOWN, 60), "sent to port_b");
-	assert_int_equal(rig_take_events(rig.datapath.sightings_fd, NULL, 0), 0);
+	assert_int_equal(sightings_of(MAC_UNKNOWN), 0);
 	check_sighting(MAC_UNKNOWN, PORT_B);
+}
+
+static void a_flood_of_addresses_leaves_room_in_the_ring(void **state)
+{
+	const struct bpf_map *ring = rig.datapath.bpf->maps.sightings;
+	uint32_t room =
+		bpf_map__max_entries(ring) / (BPF_RINGBUF_HDR_SZ + sizeof(struct weft_sighting));
+	struct packet frame = packet_plain(MAC_B, MAC_UNKNOWN, 60);
+	struct weft_sighting last;
+
+	for (uint32_t i = 0; i < room + 100; i++) {
+		memcpy(frame.bytes + ETH_ALEN + 2, &i, sizeof(i));
+		run_receive(PORT_A, &frame);
+	}
+	run_receive(PORT_B, &frame);
+	assert_in_range(rig_take_events(rig.datapath.sightings_fd, &last, sizeof(last)), room / 2,
+			room);
+	assert_int_equal(last.port, dev_ids[PORT_B]);
 }
 
 int main(void)
@@ -350,6 +407,10 @@ int main(void)
 		HOOK_TESTS(new_and_moved_addresses_are_sighted),
 		HOOK_TESTS(a_known_address_is_only_kept_fresh),
 		HOOK_TESTS(a_sighting_is_not_repeated_for_every_frame),
+		HOOK_TESTS(an_address_that_comes_straight_back_is_sighted),
+		HOOK_TESTS(a_static_address_is_never_sighted),
+		HOOK_TESTS(a_full_port_reports_only_moves),
+		TC_TEST(a_flood_of_addresses_leaves_room_in_the_ring),
 		HOOK_TESTS(a_port_that_has_used_up_its_sightings_hinders_no_other),
 	};
 

@@ -175,13 +175,15 @@ int rig_reset(void **state)
 	const uint32_t vni = VNI;
 
 	rig.hook = *(enum hook *)*state;
-	zero_array(bpf->maps.recent, bpf_map__max_entries(bpf->maps.recent));
+	put(bpf->maps.learners, &vni, &(struct weft_learner){ .ports = 2 });
+	empty_hash(bpf->maps.full_ports);
 	zero_array(bpf->maps.learning_due, 1 + METERS);
 	zero_array(bpf->maps.echoes, WEFT_MAX_NODE_LINKS + 1);
 	zero_array(bpf->maps.faults, WEFT_MAX_NODES + 1);
 	empty_hash(bpf->maps.neighbours);
 	empty_hash(bpf->maps.exits);
 	rig_take_drops();
+	memset(rig.tallies, 0, sizeof(rig.tallies));
 	rig_take_events(rig.datapath.alarms_fd, NULL, 0);
 	rig_take_events(rig.datapath.sightings_fd, NULL, 0);
 	rig_take_events(rig.datapath.greetings_fd, NULL, 0);
@@ -376,6 +378,10 @@ const char *rig_take_drops(void)
 	text[0] = '\0';
 	while (!bpf_map_get_next_key(fd, NULL, &key)) {
 		assert_int_equal(bpf_map_lookup_and_delete_elem(fd, &key, &count), 0);
+		if (key.reason >= WEFT_FIRST_TALLY) {
+			rig.tallies[key.reason - WEFT_FIRST_TALLY] += count;
+			continue;
+		}
 		assert_in_range(key.reason, 1, __WEFT_DROP_COUNT - 1);
 		fprintf(out, "%s%s at ", ftell(out) ? ", " : "", reasons[key.reason]);
 		print_account(out, &key.account);

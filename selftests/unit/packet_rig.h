@@ -51,6 +51,7 @@ struct rig {
 	struct datapath datapath;
 	enum hook hook;
 	int ifindex[DEV_COUNT], tap[DEV_COUNT];
+	uint64_t tallies[__WEFT_TALLY_END - WEFT_FIRST_TALLY]; /* found by rig_take_drops() */
 
 	/* Change these, then call rig_apply(). */
 	struct weft_port ports[PORT_B + 1];

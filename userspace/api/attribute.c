@@ -131,6 +131,10 @@ const struct attribute attributes[__WEFT_A_COUNT] = {
 	[WEFT_A_OWNER] = { "owner", .kind = KIND_TEXT },
 	[WEFT_A_LENT] = { "lent", .kind = KIND_RATE },
 	[WEFT_A_VLAN] = { "vlan", RANGE(1, WEFT_MAX_VLAN), FIELD(vlan) },
+	[WEFT_A_STATIC] = { "static", TOGGLE },
+	[WEFT_A_MOVES] = { "moves", .kind = KIND_NUMBER },
+	[WEFT_A_ADDRESSES] = { "addresses", .kind = KIND_NUMBER },
+	[WEFT_A_ADDRESSES_REFUSED] = { "addresses_refused", .kind = KIND_COUNTER },
 
 	/* IEEE 802.1D-2004 17.14. Like Linux, take any priority, and hello times up to 10. */
 	[WEFT_A_STP] = { "stp", CHOICES(protocols), OF_SWITCH(stp) },

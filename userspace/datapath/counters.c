@@ -104,11 +104,31 @@ void counters_add_node_drops(const struct datapath *datapath, struct drop_counts
 					  host_dropped(datapath->host, settings->cut);
 }
 
+uint64_t counters_tally(const struct datapath *datapath, uint32_t vni, uint16_t port,
+			enum weft_tally tally)
+{
+	const struct weft_drop_key key = { { vni, WEFT_KIND_PORT_IN, port }, tally };
+	uint64_t count = 0;
+
+	bpf_map_lookup_elem(datapath->drops_fd, &key, &count);
+	return count;
+}
+
+void counters_note(struct datapath *datapath, uint32_t vni, uint16_t port, enum weft_tally tally)
+{
+	const struct weft_drop_key key = { { vni, WEFT_KIND_PORT_IN, port }, tally };
+	uint64_t count = counters_tally(datapath, vni, port, tally) + 1;
+
+	bpf_map_update_elem(datapath->drops_fd, &key, &count, BPF_ANY);
+}
+
 static void forget_drops(const struct datapath *datapath, const struct weft_key *account)
 {
 	struct weft_drop_key key = { .account = *account };
 
 	for (key.reason = 1; key.reason < __WEFT_DROP_COUNT; key.reason++)
+		bpf_map_delete_elem(datapath->drops_fd, &key);
+	for (key.reason = WEFT_FIRST_TALLY; key.reason < __WEFT_TALLY_END; key.reason++)
 		bpf_map_delete_elem(datapath->drops_fd, &key);
 }
 

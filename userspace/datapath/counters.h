@@ -31,6 +31,11 @@ void counters_add_drops(const struct datapath *datapath, const struct weft_key *
 /* Those that belong to no port or link, with what the kernel lost on the detours. */
 void counters_add_node_drops(const struct datapath *datapath, struct drop_counts *drops);
 
+uint64_t counters_tally(const struct datapath *datapath, uint32_t vni, uint16_t port,
+			enum weft_tally tally);
+/* Adds one to a tally that is the daemon's. */
+void counters_note(struct datapath *datapath, uint32_t vni, uint16_t port, enum weft_tally tally);
+
 /* For a meter that is about to go. */
 void counters_retire(struct datapath *datapath, const struct weft_key *key);
 void counters_reset_link(struct datapath *datapath, uint16_t label);

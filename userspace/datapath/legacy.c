@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "base/util.h"
+#include "datapath/mirror.h"
 #include "datapath/datapath.h"
 #include "datapath/hooks.h"
 
@@ -98,20 +99,9 @@ bool legacy_read(const struct legacy *legacy, const char *name, uint32_t key, vo
 void legacy_empty(const struct legacy *legacy, const char *name)
 {
 	const struct legacy_map *map = legacy_find(legacy, name);
-	void *key, *next;
-	int ret;
 
-	if (!map)
-		return;
-	key = xcalloc(2, map->info.key_size);
-	next = (char *)key + map->info.key_size;
-	/* After a key that is gone, the kernel would search from the start again. */
-	for (ret = bpf_map_get_next_key(map->fd, NULL, next); !ret;) {
-		memcpy(key, next, map->info.key_size);
-		ret = bpf_map_get_next_key(map->fd, key, next);
-		bpf_map_delete_elem(map->fd, key);
-	}
-	free(key);
+	if (map)
+		map_empty(map->fd, map->info.key_size);
 }
 
 bool legacy_is_in_use(const struct legacy *legacy)

@@ -233,6 +233,8 @@ static void open_maps(struct datapath *datapath)
 	datapath->meters_fd = bpf_map__fd(bpf->maps.meters);
 	datapath->past_traffic_fd = bpf_map__fd(bpf->maps.past_traffic);
 	datapath->sightings_fd = bpf_map__fd(bpf->maps.sightings);
+	datapath->learners_fd = bpf_map__fd(bpf->maps.learners);
+	datapath->full_ports_fd = bpf_map__fd(bpf->maps.full_ports);
 	datapath->greetings_fd = bpf_map__fd(bpf->maps.greetings);
 	datapath->echoes_fd = bpf_map__fd(bpf->maps.echoes);
 	datapath->faults_fd = bpf_map__fd(bpf->maps.faults);

@@ -79,3 +79,16 @@ void mirror_sweep(struct mirror *mirror, mirror_remove_fn *removed, void *contex
 		free(entry);
 	}
 }
+
+void map_empty(int fd, size_t key_size)
+{
+	void *key = xcalloc(2, key_size), *next = (char *)key + key_size;
+
+	/* After a key that is gone, the kernel would search from the start again. */
+	for (int ret = bpf_map_get_next_key(fd, NULL, next); !ret;) {
+		memcpy(key, next, key_size);
+		ret = bpf_map_get_next_key(fd, key, next);
+		bpf_map_delete_elem(fd, key);
+	}
+	free(key);
+}

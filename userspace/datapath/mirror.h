@@ -38,4 +38,7 @@ typedef void mirror_remove_fn(const void *key, const void *value, void *context)
 /* The callback may be NULL. */
 void mirror_sweep(struct mirror *mirror, mirror_remove_fn *removed, void *context);
 
+/* For a hash map that has no mirror. */
+void map_empty(int fd, size_t key_size);
+
 #endif

@@ -7,7 +7,8 @@ static const char help[] =
 	"       weft fdb del SWITCH[/NUMBER] mac MAC [ vlan N ]\n"
 	"       weft fdb flush SWITCH[/NUMBER] [ vlan N ]\n"
 	"\n"
-	"Lists the addresses that switches know, each with its age in seconds.\n"
+	"Lists the addresses that switches know, each with its age in seconds, and with -s\n"
+	"how often it has moved.\n"
 	"add and del are for static ones, which never age or move. flush forgets learned ones.\n";
 
 static const struct column columns[] = {
@@ -17,6 +18,8 @@ static const struct column columns[] = {
 	{ .attr = WEFT_A_PORT },
 	{ .attr = WEFT_A_NODE },
 	{ .attr = WEFT_A_AGE },
+	{ .attr = WEFT_A_STATIC, .if_on = true },
+	{ .attr = WEFT_A_MOVES },
 	{},
 };
 

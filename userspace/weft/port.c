@@ -35,6 +35,8 @@ static const struct column columns[] = {
 	{ .attr = WEFT_A_IN_PACKETS },
 	{ .attr = WEFT_A_OUT_BYTES },
 	{ .attr = WEFT_A_OUT_PACKETS },
+	{ .attr = WEFT_A_ADDRESSES },
+	{ .attr = WEFT_A_ADDRESSES_REFUSED },
 	{ .attr = WEFT_A_DROPS },
 	{},
 };

@@ -6,6 +6,7 @@
 
 #include "weftd/addresses.h"
 #include "weftd/check.h"
+#include "weftd/forgetting.h"
 #include "weftd/report.h"
 #include "weftd/sync.h"
 
@@ -68,15 +69,16 @@ static void answer_command(struct daemon *daemon, const struct nlmsghdr *message
 static void receive(const struct nlmsghdr *message, struct caller caller, void *daemon)
 {
 	unsigned int cmd = message_cmd(message);
-	struct address_news news;
 	uint64_t revision;
 
 	if (cmd == PEER_PREPARE && peer_payload(message, &revision, sizeof(revision)))
 		sync_prepare(daemon, revision, caller);
 	else if (cmd == PEER_ACTIVATE && peer_payload(message, &revision, sizeof(revision)))
 		sync_activate(daemon, revision, caller);
-	else if (cmd == PEER_ADDRESS && peer_payload(message, &news, sizeof(news)))
-		addresses_hear(daemon, caller.node, &news);
+	else if (cmd == PEER_ADDRESSES)
+		addresses_hear(daemon, caller.node, message);
+	else if (cmd == PEER_FORGET || cmd == PEER_CATCH_UP)
+		forgetting_answer(daemon, message, caller);
 	else
 		answer_command(daemon, message, caller);
 }

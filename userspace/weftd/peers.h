@@ -11,8 +11,10 @@
 enum peer_cmd {
 	PEER_PREPARE = 128, /* u64: catch up with this revision, but keep the old routes */
 	PEER_ACTIVATE, /* u64: every node has prepared this revision; change the routes */
-	PEER_ADDRESS, /* struct address_news */
+	PEER_ADDRESSES, /* struct fdb_batch */
 	PEER_FLOW_COUNTS, /* in answer to a GET of paths with their counters */
+	PEER_FORGET, /* these two are for `fdb flush` */
+	PEER_CATCH_UP,
 };
 
 /* The payload, if any, is the message's one attribute. */

@@ -16,6 +16,7 @@ struct report {
 	struct daemon *daemon;
 	const struct fabric *fabric;
 	const struct command *command;
+	const struct vswitch *sw; /* whose addresses are being listed */
 	uint32_t node;
 	bool own, stats;
 	struct path_tally *tally;
@@ -228,6 +229,13 @@ static void put_port_stats(struct report *report, struct nlmsghdr *row, uint32_t
 	counters_add_drops(datapath, &in, &drops);
 	counters_add_drops(datapath, &out, &drops);
 	put_drops(row, &drops);
+	mnl_attr_put_u32(
+		row, WEFT_A_ADDRESSES,
+		fdb_count(addresses_settled(report->daemon, vni), vni, report->node, number));
+	mnl_attr_put_u64(
+		row, WEFT_A_ADDRESSES_REFUSED,
+		counters_tally(datapath, vni, number, WEFT_TALLY_SOURCE_REFUSED) +
+			counters_tally(datapath, vni, number, WEFT_TALLY_SIGHTING_REFUSED));
 }
 
 static void report_ports(struct report *report, const struct vswitch *sw)
@@ -273,19 +281,39 @@ static void report_paths(struct report *report, const struct vswitch *sw)
 	}
 }
 
-static void report_address(const struct vswitch *sw, const uint8_t *mac, const struct port *port,
-			   long age, void *context)
+static void report_address(const struct fdb_row *address, void *context)
 {
 	struct report *report = context;
 	struct nlmsghdr *row = start_row(report);
 
-	mnl_attr_put_strz(row, WEFT_A_SWITCH, sw->name);
-	mnl_attr_put(row, WEFT_A_MAC, ETH_ALEN, mac);
-	mnl_attr_put_u32(row, WEFT_A_PORT, port->number);
-	mnl_attr_put_strz(row, WEFT_A_NODE, fabric_node_name(report->fabric, port->node));
-	if (age >= 0)
-		mnl_attr_put_u32(row, WEFT_A_AGE, age);
+	mnl_attr_put_strz(row, WEFT_A_SWITCH, report->sw->name);
+	mnl_attr_put(row, WEFT_A_MAC, ETH_ALEN, address->key.mac);
+	if (address->key.vlan)
+		mnl_attr_put_u32(row, WEFT_A_VLAN, address->key.vlan);
+	mnl_attr_put_u32(row, WEFT_A_PORT, address->port);
+	mnl_attr_put_strz(row, WEFT_A_NODE, fabric_node_name(report->fabric, report->node));
+	mnl_attr_put_u32(row, WEFT_A_STATIC, address->is_static);
+	if (report->own && !address->is_static)
+		mnl_attr_put_u32(row, WEFT_A_AGE, less(clock_ns(), address->seen) / NS_PER_SEC);
+	if (command_has(report->command, WEFT_A_STATS))
+		mnl_attr_put_u32(row, WEFT_A_MOVES, address->moves);
 	report->emit(row, report->context);
+}
+
+/* Static ones are listed from the store, which has them even where their node is down. */
+static void report_addresses(struct report *report, const struct vswitch *sw)
+{
+	report->sw = sw;
+	for (size_t i = 0; i < sw->static_count; i++) {
+		const struct static_address *address = &sw->statics[i];
+		struct fdb_row row = { .key.vlan = address->vlan, address->port, true };
+
+		memcpy(row.key.mac, address->mac, ETH_ALEN);
+		if (vswitch_find_port(sw, address->port)->node == report->node)
+			report_address(&row, report);
+	}
+	fdb_list(addresses_settled(report->daemon, sw->vni), sw->vni, report->node, report_address,
+		 report);
 }
 
 static void report_switch(struct report *report, const struct vswitch *sw)
@@ -298,7 +326,7 @@ static void report_switch(struct report *report, const struct vswitch *sw)
 	case WEFT_CMD_PATH_GET:
 		return report_paths(report, sw);
 	case WEFT_CMD_FDB_GET:
-		return addresses_list(report->daemon, sw, report->node, report_address, report);
+		return report_addresses(report, sw);
 	default:
 		row = start_row(report);
 		row_put_switch(row, report->fabric, sw);

@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <sys/socket.h>
 
+#include "weftd/forgetting.h"
 #include "weftd/show.h"
 #include "weftd/transaction.h"
 
@@ -184,6 +185,8 @@ static void serve(struct server *server, const struct nlmsghdr *message, uint32_
 		commit(server, requester);
 	else if (command_is_change(command.cmd))
 		transaction_start(server->daemon, xmemdup(&command, sizeof(command)), 1, requester);
+	else if (command.cmd == WEFT_CMD_FDB_FLUSH)
+		forgetting_start(server->daemon, &command, requester);
 	else
 		show_start(server->daemon, &command, requester);
 }

@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/*
+ * `fdb flush`. Each node forgets only its own addresses, as no other can order that with what it
+ * learns next, and answers once the others have taken that in. If a node does not answer, a second
+ * round has the rest forget its addresses for it.
+ */
+#ifndef WEFTD_FORGETTING_H
+#define WEFTD_FORGETTING_H
+
+#include "weftd/server.h"
+
+void forgetting_start(struct daemon *daemon, const struct command *command,
+		      struct requester requester);
+/* Takes a PEER_FORGET or a PEER_CATCH_UP. */
+void forgetting_answer(struct daemon *daemon, const struct nlmsghdr *message, struct caller caller);
+
+#endif
