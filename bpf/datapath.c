@@ -54,6 +54,8 @@ int weft_resume(struct __sk_buff *skb)
 		meter_leave(&frame, meter, &note);
 	else if (note.stage == STAGE_CUT)
 		progress_leave(&meter->cut, note.position);
+	else if (note.stage == STAGE_MIRROR)
+		return monitor_send(&frame, &meter->key);
 
 	key = meter->key;
 	if (key.kind == WEFT_KIND_PORT_IN)

@@ -19,6 +19,7 @@ enum stage {
 	STAGE_SEND, /* only from XDP: is ready for an interface that XDP cannot send to */
 	STAGE_COPY, /* is one copy of a flood */
 	STAGE_ANSWER, /* is a flush, and moves to the CPU that its path is sent from */
+	STAGE_MIRROR, /* is a mirror's copy, and is cut */
 };
 
 #define STAGE_SHIFT 28

@@ -6,6 +6,8 @@
 #include "exit.h"
 #include "learning.h"
 #include "punt.h"
+#include "security.h"
+#include "storm.h"
 
 struct entry {
 	struct frame frame;
@@ -22,7 +24,7 @@ static __always_inline enum weft_drop address_refusal(const struct ethhdr *eth)
 	return is_link_local(eth->h_dest) ? WEFT_DROP_LINK_LOCAL : WEFT_DROP_NONE;
 }
 
-/* Fails only while the port is being removed. */
+/* Fails only if the port has just gone, or become plain. */
 static __always_inline bool entry_init(struct entry *entry, struct __sk_buff *skb, __u32 ifindex)
 {
 	entry->port = bpf_map_lookup_elem(&ports, &ifindex);
@@ -32,6 +34,14 @@ static __always_inline bool entry_init(struct entry *entry, struct __sk_buff *sk
 	frame_measure(&entry->frame, 0);
 	entry->policy = policy_of(entry->port->key.vni, entry->port->key.id);
 	return entry->policy;
+}
+
+static __always_inline int entry_without_policy(const struct entry *entry)
+{
+	if (entry->port)
+		return 0;
+	frame_drop(&entry->frame, NULL, WEFT_DROP_NO_PORT);
+	return MARKS_REFUSED;
 }
 
 static __always_inline int entry_refuse(const struct entry *entry, enum weft_drop reason)
@@ -49,20 +59,43 @@ static __always_inline enum weft_drop entry_classify(struct entry *entry)
 		marks |= MARK_ISOLATED;
 	if (flags & WEFT_POLICY_NO_LEARNING)
 		marks |= MARK_NO_LEARNING;
+	if (flags & WEFT_POLICY_FILTERING)
+		marks |= vlan_classify(entry->frame.skb, entry->policy);
 	entry->frame.marks = marks;
+	if (marks & MARK_VLAN && !vlan_is_member(&entry->policy->vlans, marks))
+		return WEFT_DROP_VLAN;
 	return WEFT_DROP_NONE;
 }
 
-/* Once for each frame, before it is cut or metered. Returns its marks, or MARKS_REFUSED. */
-__noinline int check_entry(struct __sk_buff *skb, __u32 ifindex)
+__noinline int judge_entry(struct __sk_buff *skb, __u32 ifindex, __u32 source_refusal)
 {
 	enum weft_drop refusal;
 	struct entry entry;
 
 	if (!entry_init(&entry, skb, ifindex))
-		return MARKS_REFUSED;
-	refusal = address_refusal(&entry.eth) ?: entry_classify(&entry);
+		return entry_without_policy(&entry);
+	mirror_copy(&entry.frame, &entry.port->key, entry.policy, entry.port->rate.meter);
+	refusal = address_refusal(&entry.eth);
+	refusal = refusal ?: entry_classify(&entry);
+	refusal = refusal ?: source_refusal;
+	refusal = refusal ?:
+			    storm_refusal(&entry.frame, &entry.port->key, entry.policy,
+					  entry.eth.h_dest);
 	return refusal ? entry_refuse(&entry, refusal) : (int)entry.frame.marks;
+}
+
+/*
+ * Once for each frame, before it is cut or metered. Returns its marks, or MARKS_REFUSED. The two
+ * calls are side by side, as the stack has no room for one inside the other.
+ */
+static __always_inline int check_entry(struct __sk_buff *skb, const struct weft_port *port,
+				       __u32 ifindex)
+{
+	enum weft_drop refusal = WEFT_DROP_NONE;
+
+	if (port->flags & WEFT_PORT_SECURED)
+		refusal = security_refusal(skb, port->key.vni, port->key.id);
+	return judge_entry(skb, ifindex, refusal);
 }
 
 /* The same, after each detour. The port's settings may have changed meanwhile. */
@@ -72,7 +105,7 @@ __noinline int recheck_entry(struct __sk_buff *skb, __u32 ifindex)
 	struct entry entry;
 
 	if (!entry_init(&entry, skb, ifindex))
-		return MARKS_REFUSED;
+		return entry_without_policy(&entry);
 	refusal = entry_classify(&entry);
 	return refusal ? entry_refuse(&entry, refusal) : (int)entry.frame.marks;
 }

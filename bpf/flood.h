@@ -7,6 +7,7 @@
 #define BPF_FLOOD_H
 
 #include "splitter.h"
+#include "storm.h"
 
 /* The words of skb->cb, which a copy inherits. */
 enum {
@@ -24,24 +25,6 @@ struct flood {
 	__u32 device;
 	__u32 marks;
 };
-
-static __always_inline enum weft_flood flood_kind(const __u8 *to)
-{
-	if (!(to[0] & 1))
-		return WEFT_FLOOD_UNICAST;
-	return (to[0] & to[1] & to[2] & to[3] & to[4] & to[5]) == 0xff ? WEFT_FLOOD_BROADCAST :
-									 WEFT_FLOOD_MULTICAST;
-}
-
-/* The standard address, or Cisco's for each VLAN. Holding these back could hide a loop. */
-static __always_inline bool is_bpdu_address(const __u8 *to)
-{
-	__u64 address = 0;
-
-	__builtin_memcpy(&address, to, ETH_ALEN);
-	return address == bpf_cpu_to_be64(0x0180c2000000ULL << 16) ||
-	       address == bpf_cpu_to_be64(0x01000ccccccdULL << 16);
-}
 
 /*
  * Whether a checked port gets a copy. Leaving one out loses nothing, so it is not counted.
@@ -66,9 +49,9 @@ __noinline int flood_reaches_port(struct __sk_buff *skb, __u32 vni, __u32 number
 static __always_inline bool flood_reaches_node(const struct flood *flood,
 					       const struct weft_key *node)
 {
-	const struct weft_policy *policy = bpf_map_lookup_elem(&policies, node);
+	const struct weft_vlans *vlans = bpf_map_lookup_elem(&node_vlans, node);
 
-	return !policy || !(flood->marks & MARK_VLAN) || vlan_is_member(policy, flood->marks);
+	return !vlans || !(flood->marks & MARK_VLAN) || vlan_is_member(vlans, flood->marks);
 }
 
 /* Moves on from `to`, and returns whether that gets a copy. */

@@ -49,6 +49,8 @@ static __always_inline int forward(struct frame *frame, const struct weft_port *
 	struct weft_key out = { from->vni, WEFT_KIND_PORT_OUT, 0 };
 	const struct weft_exit *exit;
 
+	if (vlan_strip(frame))
+		return frame_drop(frame, from, WEFT_DROP_MALFORMED);
 	if (!to)
 		return flood(frame, from->vni, from->id);
 	if (to->node != frame->settings->node)
@@ -76,7 +78,7 @@ static __always_inline bool passes_checks(struct frame *frame, const struct weft
 			frame_drop(frame, &port->key, refusal);
 		return !refusal;
 	}
-	marks = after == STAGE_NONE ? check_entry(frame->skb, ifindex) :
+	marks = after == STAGE_NONE ? check_entry(frame->skb, port, ifindex) :
 				      recheck_entry(frame->skb, ifindex);
 	frame->marks = marks;
 	return marks != MARKS_REFUSED;

@@ -4,6 +4,7 @@
 #define BPF_LINK_H
 
 #include "flush.h"
+#include "monitor.h"
 #include "neighbour.h"
 #include "probe.h"
 
@@ -125,6 +126,8 @@ static __always_inline int transit(struct frame *frame, struct outer *outer, __u
 		return link_drop(frame, came_by, WEFT_DROP_MALFORMED);
 	key.id = bpf_ntohl(word) >> hop % WEFT_LABELS_PER_WORD * WEFT_LABEL_BITS &
 		 ((1 << WEFT_LABEL_BITS) - 1);
+	if (outer->header.tag.flags & WEFT_TAG_MIRRORED && !monitor_pick_exit(&key))
+		return link_drop(frame, key.id, WEFT_DROP_MIRROR_COPY);
 	exit = link_exit(&key);
 	if (!exit)
 		return link_drop(frame, came_by, WEFT_DROP_MISROUTED);
@@ -193,6 +196,8 @@ static __always_inline int link_receive(struct frame *frame)
 		return link_drop(frame, label, WEFT_DROP_MISROUTED);
 	if (arrival.option == WEFT_OPTION_FLUSH)
 		return flush_receive(frame, &arrival);
+	if (outer.header.tag.flags & WEFT_TAG_MIRRORED)
+		return monitor_receive(frame, &arrival);
 	return egress(frame, &arrival);
 }
 

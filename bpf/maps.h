@@ -62,6 +62,7 @@ HASH(neighbours, struct weft_neighbour_key, struct weft_neighbour, 2 * WEFT_MAX_
 HASH(ports, __u32, struct weft_port, WEFT_MAX_NODE_METERS / 2);
 HASH(exits, struct weft_key, struct weft_exit, WEFT_MAX_NODE_METERS);
 HASH(policies, struct weft_key, struct weft_policy, WEFT_MAX_NODE_METERS / 2);
+HASH(node_vlans, struct weft_key, struct weft_vlans, WEFT_MAX_NODE_FLOWS);
 HASH(switches, __u32, struct weft_switch, WEFT_MAX_SWITCHES + 1);
 HASH(routes, struct weft_key, struct weft_route, WEFT_MAX_NODE_FLOWS);
 HASH(addresses, struct weft_address_key, struct weft_address, WEFT_MAX_NODE_ADDRESSES);
@@ -77,6 +78,7 @@ struct {
 
 /* Made by weftd, then changed by the datapath. */
 ARRAY(meters, struct weft_meter, WEFT_MAX_NODE_METERS + 1);
+HASH(spent, struct weft_key, struct weft_spent, WEFT_MAX_NODE_METERS / 2);
 HASH(flows, struct weft_key, struct weft_flow, WEFT_MAX_NODE_FLOWS);
 HASH(learners, __u32, struct weft_learner, WEFT_MAX_SWITCHES);
 

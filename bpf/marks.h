@@ -13,14 +13,12 @@
 #define MARK_WIRE_SHIFT 16
 #define MARK_VLAN (WEFT_TAG_VLAN << MARK_WIRE_SHIFT)
 #define MARK_ISOLATED (WEFT_TAG_ISOLATED << MARK_WIRE_SHIFT)
-#define MARK_MIRRORED (WEFT_TAG_MIRRORED << MARK_WIRE_SHIFT)
-#define MARKS_ON_WIRE (MARK_VLAN | MARK_ISOLATED | MARK_MIRRORED)
+#define MARKS_ON_WIRE (MARK_VLAN | MARK_ISOLATED)
 
 /* These stay on the first node. */
 #define MARK_CHECKED (1U << 24)
 #define MARK_TAGGED (1U << 25) /* it still has its VLAN's tag */
 #define MARK_NO_LEARNING (1U << 26)
-#define MARK_STORM_LIMITED (1U << 27)
 
 /* In place of marks: the frame has been dropped and counted, or used up. */
 #define MARKS_REFUSED (-1)

@@ -130,23 +130,31 @@ static __always_inline int exit_send(struct frame *frame, const struct weft_exit
 	return detour(frame, note);
 }
 
+/* Why a frame cannot leave by an open port of this node. If it can, it has been metered. */
+static __always_inline enum weft_drop port_admit(struct frame *frame, const struct weft_exit *exit,
+						 struct note *note)
+{
+	if (!frame_fits(frame, exit->mtu))
+		return WEFT_DROP_TOO_BIG;
+	/* The kernel lets XDP send only one VLAN tag beyond the MTU. The queue keeps the order. */
+	if (frame->is_xdp && exit->flags & WEFT_EXIT_XDP &&
+	    frame->longest > exit->mtu + ETH_HLEN + VLAN_HLEN)
+		note->stage = STAGE_WAIT;
+	return meter_admit(frame, &exit->rate, frame->bytes, note) ? WEFT_DROP_NONE :
+								     WEFT_DROP_OUT_RATE;
+}
+
 /* Sends a frame out of a port of this node. */
 static __always_inline int port_send(struct frame *frame, const struct weft_key *port,
 				     const struct weft_exit *exit)
 {
 	struct note note = {};
+	enum weft_drop refusal;
 
 	if (!exit_is_open(exit))
 		return frame_drop(frame, exit ? port : NULL, WEFT_DROP_NO_PORT);
-	if (!frame_fits(frame, exit->mtu))
-		return frame_drop(frame, port, WEFT_DROP_TOO_BIG);
-	/* The kernel lets XDP send only one VLAN tag beyond the MTU. The queue keeps the order. */
-	if (frame->is_xdp && exit->flags & WEFT_EXIT_XDP &&
-	    frame->longest > exit->mtu + ETH_HLEN + VLAN_HLEN)
-		note.stage = STAGE_WAIT;
-	if (!meter_admit(frame, &exit->rate, frame->bytes, &note))
-		return frame_drop(frame, port, WEFT_DROP_OUT_RATE);
-	return exit_send(frame, exit, &note);
+	refusal = port_admit(frame, exit, &note);
+	return refusal ? frame_drop(frame, port, refusal) : exit_send(frame, exit, &note);
 }
 
 #endif

@@ -104,19 +104,76 @@ static __always_inline void tag_for_path(struct weft_tag *tag, const struct fram
 	};
 }
 
-/* Whatever can drop the frame comes before its number, so that it leaves no gap. */
-static __always_inline int split(struct frame *frame, const struct weft_key *from, __u16 node,
-				 __u16 port)
+/* The rest of a frame that has been given its path, as a function takes only five arguments. */
+struct departure {
+	__u64 now;
+	__u32 bytes, segments, marks;
+	__u32 vni;
+	__u16 in_port, node, out_port, index;
+};
+
+/*
+ * Returns the hook's action, or the negated reason to drop the frame. Whatever can drop it comes
+ * before its number, so that it leaves no gap.
+ */
+static __always_inline int depart(struct frame *frame, const struct weft_route *route,
+				  struct weft_flow *flow, const struct departure *departure)
 {
-	struct weft_key key = { from->vni, WEFT_KIND_NODE, node };
-	const struct weft_route *route = bpf_map_lookup_elem(&routes, &key);
-	struct weft_flow *flow = bpf_map_lookup_elem(&flows, &key);
+	__u64 index = departure->index;
 	const struct weft_exit *exit;
 	const struct weft_path *path;
 	struct note note = {};
+	struct weft_key link;
 	struct outer outer;
-	__u64 index = 0;
 	__u32 room;
+
+	barrier_var(index);
+	index %= WEFT_MAX_PATHS;
+	path = &route->paths[index];
+	link = (struct weft_key){ departure->vni, WEFT_KIND_LINK, path->label };
+	exit = link_exit(&link);
+	if (!exit_is_open(exit))
+		return -WEFT_DROP_NO_LINK;
+	room = outer_length(path->labels) + outer_extra(exit);
+	if (!meter_admit(frame, &exit->rate,
+			 frame->bytes + frame->segments * (room + WEFT_LINE_OVERHEAD), &note))
+		return -WEFT_DROP_LINK_RATE;
+	if (tag_make_room(frame, room, exit->flags))
+		return -WEFT_DROP_NO_MEMORY;
+
+	tag_for_path(&outer.header.tag, frame, departure->node, route, flow, index);
+	marks_write(departure->marks, departure->in_port, &outer.header.tag);
+	outer.header.tag.out_port = bpf_htons(departure->out_port);
+	number(frame, flow, index, meter_next_cpu(frame, &note), &outer.header.tag);
+	if (tag_write(frame, &outer, departure->vni, WEFT_OPTION_TAG, path, exit))
+		return -WEFT_DROP_NO_MEMORY;
+	return exit_send(frame, exit, &note);
+}
+
+/* Inlined, it would take the stack that a port's checks need. For the same reason it calls nothing.
+ */
+static __noinline int depart_at_tc(struct __sk_buff *skb, const struct weft_settings *own,
+				   const struct weft_route *route, struct weft_flow *flow,
+				   const struct departure *departure)
+{
+	struct frame frame = { .skb = skb,
+			       .settings = own,
+			       .now = departure->now,
+			       .bytes = departure->bytes,
+			       .segments = departure->segments };
+
+	return depart(&frame, route, flow, departure);
+}
+
+static __always_inline int split(struct frame *frame, const struct weft_key *from, __u16 node,
+				 __u16 port)
+{
+	const struct weft_key key = { from->vni, WEFT_KIND_NODE, node };
+	const struct weft_route *route = bpf_map_lookup_elem(&routes, &key);
+	struct weft_flow *flow = bpf_map_lookup_elem(&flows, &key);
+	struct departure departure;
+	__u32 index = 0;
+	int action;
 
 	if (!route || !flow || !route->path_count)
 		return frame_drop(frame, from, WEFT_DROP_NO_PATH);
@@ -124,28 +181,12 @@ static __always_inline int split(struct frame *frame, const struct weft_key *fro
 		start_epoch(flow, route);
 	if (route->path_count > 1)
 		index = choose_path(from->vni, node, frame->bytes);
-	barrier_var(index);
-	index %= WEFT_MAX_PATHS;
-	path = &route->paths[index];
-
-	key = (struct weft_key){ from->vni, WEFT_KIND_LINK, path->label };
-	exit = link_exit(&key);
-	if (!exit_is_open(exit))
-		return frame_drop(frame, from, WEFT_DROP_NO_LINK);
-	room = outer_length(path->labels) + outer_extra(exit);
-	if (!meter_admit(frame, &exit->rate,
-			 frame->bytes + frame->segments * (room + WEFT_LINE_OVERHEAD), &note))
-		return frame_drop(frame, from, WEFT_DROP_LINK_RATE);
-	if (tag_make_room(frame, room, exit->flags))
-		return frame_drop(frame, from, WEFT_DROP_NO_MEMORY);
-
-	tag_for_path(&outer.header.tag, frame, node, route, flow, index);
-	marks_write(frame->marks, from->id, &outer.header.tag);
-	outer.header.tag.out_port = bpf_htons(port);
-	number(frame, flow, index, meter_next_cpu(frame, &note), &outer.header.tag);
-	if (tag_write(frame, &outer, from->vni, WEFT_OPTION_TAG, path, exit))
-		return frame_drop(frame, from, WEFT_DROP_NO_MEMORY);
-	return exit_send(frame, exit, &note);
+	departure = (struct departure){ frame->now,   frame->bytes, frame->segments,
+					frame->marks, from->vni,    from->id,
+					node,	      port,	    index };
+	action = frame->is_xdp ? depart(frame, route, flow, &departure) :
+				 depart_at_tc(frame->skb, frame->settings, route, flow, &departure);
+	return action < 0 ? frame_drop(frame, from, -action) : action;
 }
 
 #endif

@@ -32,7 +32,7 @@ static __always_inline __u32 outer_length(__u32 labels)
 static __always_inline bool tag_can_offload(const struct frame *frame)
 {
 	/* With no room asked for, this fails and changes nothing; how it fails is the answer. */
-	return !frame->skb->vlan_present &&
+	return (!frame->skb->vlan_present || frame->marks & MARK_TAGGED) &&
 	       bpf_skb_adjust_room(frame->skb, 0, BPF_ADJ_ROOM_MAC, TUNNEL_IN_IPV4) == -EINVAL;
 }
 

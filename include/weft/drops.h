@@ -20,7 +20,15 @@
 	X(RESEQUENCER_FULL, "resequencer_full") /* the resequencer fell behind */               \
 	X(LINK_LOCAL, "link_local") /* for a group address that no bridge relays */             \
 	X(STRANGER, "stranger") /* a fabric frame from someone other than a link's neighbour */ \
-	X(ISOLATED, "isolated") /* from one isolated port to another */
+	X(ISOLATED, "isolated") /* from one isolated port to another */                         \
+	X(VLAN, "vlan") /* in a VLAN that the port is not in */                                 \
+	X(SOURCE_MAC, "source_mac") /* from a MAC address that is not allowed, or claims one */ \
+	X(SOURCE_IP, "source_ip") /* likewise, an IP address */                                 \
+	X(SOURCE_HIDDEN, "source_hidden") /* from a secured port, and cannot be checked */      \
+	X(STORM_UNICAST, "storm_unicast") /* to be flooded, and over the port's limit */        \
+	X(STORM_MULTICAST, "storm_multicast")                                                   \
+	X(STORM_BROADCAST, "storm_broadcast")                                                   \
+	X(MIRROR_COPY, "mirror_copy") /* a mirror's copy, with no room or no way */
 
 enum weft_drop {
 	WEFT_DROP_NONE,

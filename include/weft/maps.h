@@ -97,6 +97,7 @@ struct weft_meter {
 #define WEFT_PORT_NARROW 0x04
 /* It has a policy for what comes in. */
 #define WEFT_PORT_CHECKED 0x100
+#define WEFT_PORT_SECURED 0x200 /* which limits its sources */
 
 /* Where frames come in. By interface index. */
 struct weft_port {
@@ -145,11 +146,65 @@ enum weft_flood {
 #define WEFT_POLICY_ISOLATED 0x04
 #define WEFT_POLICY_NO_LEARNING 0x08
 #define WEFT_POLICY_NO_FLOOD(kind) (0x10 << (kind))
+#define WEFT_POLICY_FILTERING 0x80 /* its switch filters VLANs */
+#define WEFT_POLICY_TRUNK 0x100
+#define WEFT_POLICY_SECURED 0x200
+#define WEFT_POLICY_STORM_LIMITED 0x400
+#define WEFT_POLICY_MIRROR_IN 0x800
+#define WEFT_POLICY_MIRROR_OUT 0x1000
+
+/* A bit for each that a port is in. With the key of a route: that any port of that node is in. */
+struct weft_vlans {
+	__u8 bits[(WEFT_MAX_VLAN + 2) / 8];
+};
+
+/* An IPv4 address is the first word. */
+struct weft_prefix {
+	struct weft_ip address, mask;
+	__u32 version;
+};
+
+enum weft_direction {
+	WEFT_DIRECTION_IN,
+	WEFT_DIRECTION_OUT,
+	__WEFT_DIRECTION_COUNT
+};
+
+/* The port that gets a mirror's copies, or all zeroes. */
+struct weft_monitor {
+	__u16 node, port;
+};
+
+enum weft_quota_kind {
+	WEFT_QUOTA_STORM, /* plus an enum weft_flood; in frames */
+	WEFT_QUOTA_BPDUS = WEFT_QUOTA_STORM + __WEFT_FLOOD_COUNT, /* in place of multicast */
+	WEFT_QUOTA_MIRROR, /* plus an enum weft_direction; in bytes */
+	__WEFT_QUOTA_COUNT = WEFT_QUOTA_MIRROR + __WEFT_DIRECTION_COUNT
+};
+
+/* A limit without a queue. */
+struct weft_quota {
+	__u64 cost; /* ticks for each unit; 0 for no limit */
+	__u64 window; /* how many ticks may be spent at once */
+};
+
+/* Has the same key as the policy. */
+struct weft_spent {
+	__u64 due[__WEFT_QUOTA_COUNT];
+};
 
 /* All that a port has beyond a plain one. Has the same key as its exit. */
 struct weft_policy {
 	__u32 flags;
-	__u8 vlans[(WEFT_MAX_VLAN + 2) / 8]; /* a bit for each that it is in */
+	__u16 untagged; /* its VLAN, or 0 */
+	__u8 mac_count, prefix_count; /* of the allowed sources; 0 allows any */
+	struct weft_monitor monitors[__WEFT_DIRECTION_COUNT];
+	__u32 mtu; /* that the switch's paths carry of it */
+	__u32 unused;
+	struct weft_quota quotas[__WEFT_QUOTA_COUNT];
+	__u64 macs[WEFT_MAX_ALLOWED]; /* each in the first six bytes */
+	struct weft_prefix prefixes[WEFT_MAX_ALLOWED];
+	struct weft_vlans vlans;
 };
 
 /* Whom fabric frames may come from. */

@@ -36,6 +36,7 @@ struct datapath {
 	uint64_t detours_version; /* of their qdiscs and filters, when these were last set */
 	struct legacy *replaced; /* a datapath on other maps, which works until ours are full */
 	struct mirror attachments, neighbours, ports, exits, policies, switches;
+	struct mirror node_vlans, spent;
 	struct routes routes;
 	struct pages snapshot;
 	int addresses_fd, drops_fd, flows_fd, meters_fd, past_traffic_fd;

@@ -225,6 +225,8 @@ static void open_maps(struct datapath *datapath)
 	mirror_open(&datapath->ports, bpf->maps.ports);
 	mirror_open(&datapath->exits, bpf->maps.exits);
 	mirror_open(&datapath->policies, bpf->maps.policies);
+	mirror_open(&datapath->node_vlans, bpf->maps.node_vlans);
+	mirror_open(&datapath->spent, bpf->maps.spent);
 	mirror_open(&datapath->switches, bpf->maps.switches);
 	mirror_open(&datapath->neighbours, bpf->maps.neighbours);
 	datapath->addresses_fd = bpf_map__fd(bpf->maps.addresses);

@@ -13,6 +13,9 @@
 int policy_want(struct datapath *datapath, const struct vswitch *sw, const struct port *port,
 		struct weft_port *entry, struct weft_exit *exit);
 
+/* Writes which VLANs each other node has a port in, so that floods go only there. */
+int policy_want_nodes(struct datapath *datapath, const struct vswitch *sw);
+
 /* Once no port leads to them. */
 void policy_sweep(struct datapath *datapath);
 

@@ -225,6 +225,7 @@ static void want_switch(struct pass *pass, const struct vswitch *sw)
 	if (!local)
 		return;
 	first.first_node = want_routes(pass, sw);
+	succeeded(pass, sw, policy_want_nodes(pass->datapath, sw));
 	succeeded(pass, sw, mirror_set(&pass->datapath->switches, &sw->vni, &first));
 }
 
