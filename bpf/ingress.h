@@ -8,6 +8,8 @@
 #include "mtu.h"
 
 #define MOST_SEGMENTS 255 /* that a tag can count */
+/* A longer one would overflow the length in our IP header. */
+#define LONGEST_WHOLE_BURST (0xffff - WEFT_HEADER_LEN(WEFT_MAX_HOPS) - IPV6_EXTRA)
 
 /* The helper leaves a checksum alone while it is still to be filled in; that is the only sign. */
 static __always_inline bool lacks_checksum(struct __sk_buff *skb)
@@ -33,8 +35,9 @@ static __always_inline bool needs_cut(const struct frame *frame, const struct we
 	if (frame_is_burst(frame)) {
 		if (!to || frame->bytes > port->longest_burst || frame->bytes > to->longest_burst)
 			return true;
-		return !stays && (port->flags & WEFT_PORT_NO_OFFLOAD ||
-				  frame->segments > MOST_SEGMENTS || !tag_can_offload(frame));
+		return !stays &&
+		       (port->flags & WEFT_PORT_NO_OFFLOAD || frame->segments > MOST_SEGMENTS ||
+			frame->skb->len > LONGEST_WHOLE_BURST || !tag_can_offload(frame));
 	}
 	if (stays || !(port->flags & (WEFT_PORT_NO_OFFLOAD | WEFT_PORT_HARDWARE_LINKS)))
 		return false;

@@ -3,6 +3,8 @@
  * What a dry run cannot show: where a frame really leaves, VLAN tags beside its bytes, offloads,
  * floods and whole detours. Frames are written to the rig's taps and read from them.
  */
+#include <sys/uio.h>
+
 #include "base/util.h"
 #include "packet_taps.h"
 
@@ -224,6 +226,33 @@ static void a_burst_is_cut_on_the_link_or_before_its_number(void **state)
 	check_burst(SEGMENTS, false, false);
 }
 
+/* The tenant's own length field is full, so ours has no room for more. */
+static void a_burst_of_64_kb_is_cut_before_its_number(void **state)
+{
+	enum {
+		PAYLOAD = 0xffff - 40,
+		LARGE_SEGMENT = 1400
+	};
+	static uint8_t zeroes[PAYLOAD];
+	struct packet head = packet_tcp(MAC_FAR, MAC_A, 0, 0, 0);
+	struct virtio_net_hdr offloads = {
+		VIRTIO_NET_HDR_F_NEEDS_CSUM, VIRTIO_NET_HDR_GSO_TCPV4, 0, LARGE_SEGMENT, AT_UDP, 16
+	};
+	const struct iovec parts[] = { { &offloads, sizeof(offloads) },
+				       { head.bytes, head.length },
+				       { zeroes, PAYLOAD } };
+	uint32_t first = rig_flow().seq, count = howmany(PAYLOAD, LARGE_SEGMENT);
+
+	taps_attach();
+	packet_set(&head, AT_IP + 2, 2, 0xffff);
+	packet_fix_ip_checksum(&head);
+	assert_true(writev(rig.tap[PORT_A], parts, ARRAY_SIZE(parts)) > 0);
+	for (uint32_t i = 0; i < count; i++)
+		assert_int_not_equal(taps_take(LINK_A, PATIENCE_MS).length, 0);
+	assert_int_equal(rig_flow().seq - first, count);
+	expect_no_more();
+}
+
 static void a_checksum_left_to_offloads_is_finished(void **state)
 {
 	const uint32_t flags[] = { 0, WEFT_PORT_NO_OFFLOAD, WEFT_PORT_HARDWARE_LINKS };
@@ -255,6 +284,7 @@ int main(void)
 		HOOK_TESTS(a_flood_from_a_port_reaches_each_other_port_and_node_once),
 		HOOK_TESTS(a_flood_from_a_link_reaches_only_ports),
 		TC_TEST(a_burst_is_cut_on_the_link_or_before_its_number),
+		TC_TEST(a_burst_of_64_kb_is_cut_before_its_number),
 		TC_TEST(a_checksum_left_to_offloads_is_finished),
 	};
 
