@@ -27,7 +27,7 @@ static __always_inline bool is_sound(const struct weft_header *header, __u16 len
 static __always_inline bool is_control(__u8 option)
 {
 	return option == WEFT_OPTION_HELLO ||
-	       (option >= WEFT_OPTION_PROBE && option <= WEFT_OPTION_NOTICE);
+	       (option >= WEFT_OPTION_PROBE && option <= WEFT_OPTION_GAUGE);
 }
 
 static __always_inline bool is_sound_control(const struct frame *frame,
@@ -37,7 +37,8 @@ static __always_inline bool is_sound_control(const struct frame *frame,
 
 	return header->geneve.flags & WEFT_GENEVE_CONTROL &&
 	       header->geneve.body_words == sizeof(header->hello) / 4 &&
-	       frame_length(frame) == OUTER_LEN + (notice ? sizeof(struct weft_labels) : 0);
+	       (frame_length(frame) == OUTER_LEN + (notice ? sizeof(struct weft_labels) : 0) ||
+		header->geneve.option_type == WEFT_OPTION_GAUGE);
 }
 
 static __always_inline bool is_sound_tag(const struct weft_header *header)
@@ -107,6 +108,8 @@ static __always_inline int control_receive(struct frame *frame, struct outer *ou
 		return greet(frame, &outer->header.hello, label);
 	if (option == WEFT_OPTION_ECHO)
 		return probe_take_echo(frame, &outer->header.probe, label);
+	if (option == WEFT_OPTION_GAUGE)
+		return frame_consume(frame);
 	if (frame->is_xdp)
 		return frame_pass(frame);
 	if (option == WEFT_OPTION_PROBE)

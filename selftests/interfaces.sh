@@ -8,12 +8,11 @@
 # shellcheck source=common/nodes.sh
 source "$(dirname "$0")/common/nodes.sh"
 
-# pair [ LINK_WORDS ]
 pair() {
 	lab_up <<-EOF
 		node e1
 		node e2
-		link e1 e2 rate 100gbit ${1:-}
+		link e1 e2 rate 100gbit
 		host h1 node e1 address 192.0.2.1/24
 		host h2 node e2 address 192.0.2.2/24
 		host h3 node e1
@@ -52,12 +51,6 @@ bridge_is_seen_and_its_member_refused() {
 	must ip -n "$LAB-e1" link set dev h3 master br0
 	check_error "a member" 2 "belongs to a bridge" weft_on e1 port add blue/3 dev h3 rate 1mbit
 	check_ok "the bridge" weft_on e1 port add blue/3 dev br0 rate 1mbit
-}
-
-small_mtu_is_warned_of() {
-	pair "mtu 1500"
-	check_ok "port add" weft_on e1 port add blue/3 dev h3 rate 1mbit
-	check_contains "the warning" "MTU of only 1414" "$OUTPUT"
 }
 
 many_ports_are_waited_for() {
@@ -231,7 +224,7 @@ the_mtu_is_followed() {
 require_root
 require_command ip tc jq iperf3 ping sysctl
 run_cases moved_interface_is_let_go "deleted_detour_comes_back weft-"{wait,cut,reseq} \
-	bridge_is_seen_and_its_member_refused small_mtu_is_warned_of many_ports_are_waited_for \
+	bridge_is_seen_and_its_member_refused many_ports_are_waited_for \
 	a_port_is_remade_100_times "a_stranger_takes_the_index "{STOP,KILL} \
 	{ports_and_links_go_by_name,the_mtu_is_followed}" "{running,dead} \
 	"a_link_is_remade "{"xdp running","tc dead"}

@@ -8,6 +8,8 @@
 
 # shellcheck source=common/streams.sh
 source "$(dirname "$0")/common/streams.sh"
+# shellcheck source=common/echo.sh
+source "$SELFTESTS/common/echo.sh"
 
 declare -A NUMBER=([e1]=1 [e2]=2 [e3]=3 [r1]=11 [r2]=12)
 
@@ -170,6 +172,29 @@ a_routes_mtu_limits_the_ports() {
 	check_soon "the ports' MTU" 20 "[1414]" weft_jq e2 'map(.mtu) | unique' port show
 }
 
+# a_narrow_router_is_found 4|6 HOOK: only its ICMP errors tell the nodes, whose interfaces have room.
+a_narrow_router_is_found() {
+	local overhead=$(($1 == 4 ? 86 : 106)) n
+
+	network
+	ip_in r1 <<<"link set eth2 mtu 1500"
+	join "$1" e1 e2 "hook $2"
+	add_blue e2 2 500mbit 2>/dev/null
+	check_soon "the ports' MTU and their link's need" 30 "[[$((1500 - overhead)),$((1500 + overhead))]]" \
+		weft_jq e2 'map([.mtu, .needs_mtu]) | unique' port show
+	check_ok "a full frame" ping_from h1 192.0.2.2 -M "do" -s $((1472 - overhead))
+	for n in 1 2; do
+		ip_in "h$n" <<<"address add 2001:db8::$n/64 dev eth0 nodad"
+	done
+	must on r1 ethtool -K eth2 tx off >/dev/null
+	echo_data 1000000
+	echo_serve h2
+	check_echo 192.0.2.2 on h1
+	check_echo 2001:db8::2 on h1
+	check_eq "frames that were too long" 0 "$(weft_jq e1 'map(.drops.too_big // 0) | add' -s port show)"
+	check_eq "gauges that were taken amiss" 0 "$(weft_jq e1 'map(.drops.malformed // 0) | add' -s link show)"
+}
+
 peers_share_their_interface() {
 	network
 	join 4 e1 e2
@@ -236,8 +261,8 @@ a_direct_link_keeps_a_neighbour_whose_daemon_is_dead() {
 }
 
 require_root
-require_command ip jq ping iperf3 ethtool nstat sysctl taskset
+require_command ip jq ping iperf3 ethtool nstat sysctl taskset perl
 run_cases "frames_cross_a_router "{4,6}" "{tc,xdp} "transit_joins_ipv4_and_ipv6 "{4,6} \
 	"next_hops_are_followed "{4,6} a_routes_mtu_limits_the_ports peers_share_their_interface \
 	a_path_keeps_one_source_port a_router_that_fails_takes_the_link_down "a_stranger_is_not_heard "{4,6} \
-	a_direct_link_keeps_a_neighbour_whose_daemon_is_dead
+	a_direct_link_keeps_a_neighbour_whose_daemon_is_dead "a_narrow_router_is_found "{"4 xdp","6 tc"}

@@ -144,6 +144,9 @@ enum weft_attr {
 	WEFT_A_MOVES, /* u32: how often an address has changed its port */
 	WEFT_A_ADDRESSES, /* u32: how many are learned */
 	WEFT_A_ADDRESSES_REFUSED, /* u64: frames whose source was not learned, at a limit */
+	WEFT_A_NEEDS_MTU, /* u32: what a link that is too small should have */
+	WEFT_A_NARROW_NODE, /* string: where the link is that keeps a port's MTU down */
+	WEFT_A_NARROW_DEV, /* string: likewise */
 
 	__WEFT_A_COUNT
 };

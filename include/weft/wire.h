@@ -35,6 +35,7 @@
 #define WEFT_OPTION_PROBE 0x85
 #define WEFT_OPTION_ECHO 0x86
 #define WEFT_OPTION_NOTICE 0x87 /* its payload is a struct weft_labels */
+#define WEFT_OPTION_GAUGE 0x88 /* is as long as the link allows, and is only thrown away */
 
 struct weft_geneve {
 	__u8 option_words; /* the top two bits are the version, 0 */

@@ -413,6 +413,40 @@ static void a_port_with_room_changes_and_answers_nothing(void **state)
 	expect_no_more();
 }
 
+static void a_gauge_is_thrown_away_uncounted(void **state)
+{
+	const struct packet padding = filler(1400);
+	const struct tagging tagging = rig_arriving(1);
+	const struct packet gauge = packet_control(&tagging, 0x88, 0, 0, &padding);
+
+	taps_attach();
+	taps_put(LINK_A, &gauge);
+	expect_no_more();
+}
+
+/* The host has learned of 1500, and forgets it; first the way is as it was, and then wider. */
+static void a_routes_higher_mtu_is_believed_after_three_gauges(void **state)
+{
+	static const struct {
+		uint32_t second, route, sent, limit;
+	} steps[] = {
+		{ 1, 0, 9000, 0 },	  { 2, 1500, 1500, 1500 },  { 2, 1500, 0, 1500 },
+		{ 3, 1500, 1500, 1500 },  { 4, 1500, 1500, 1500 },  { 5, 1500, 1500, 1500 },
+		{ 34, 1500, 0, 1500 },	  { 35, 1500, 1500, 1500 }, { 36, 0, 9000, 1500 },
+		{ 37, 1500, 1500, 1500 }, { 38, 0, 9000, 1500 },    { 39, 0, 9000, 1500 },
+		{ 40, 0, 9000, 1500 },	  { 40, 0, 0, 1500 },	    { 41, 0, 9000, 0 },
+		{ 42, 0, 0, 0 },	  { 43, 1400, 1400, 1400 },
+	};
+	struct gauge gauge = {};
+
+	for (size_t i = 0; i < ARRAY_SIZE(steps); i++) {
+		assert_int_equal(
+			gauge_follow(&gauge, steps[i].route, 9000, steps[i].second * NS_PER_SEC),
+			steps[i].sent);
+		assert_int_equal(gauge.limit, steps[i].limit);
+	}
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -426,6 +460,8 @@ int main(void)
 		TC_TEST(a_burst_whose_segments_are_too_long_is_answered),
 		TC_TEST(answers_are_limited_to_1000_a_second),
 		HOOK_TESTS(a_port_with_room_changes_and_answers_nothing),
+		HOOK_TESTS(a_gauge_is_thrown_away_uncounted),
+		cmocka_unit_test(a_routes_higher_mtu_is_believed_after_three_gauges),
 	};
 
 	return rig_open() ?: !!cmocka_run_group_tests(tests, NULL, NULL);

@@ -35,6 +35,7 @@ struct command {
 	struct port_settings port_settings;
 	uint64_t rate, in, out, max;
 	uint64_t speed; /* not sent: that of a new link's interface, if its node has told it */
+	uint32_t dev_mtu; /* likewise, of a new port's */
 };
 
 static inline bool command_has(const struct command *command, enum weft_attr attr)

@@ -5,6 +5,7 @@
 
 #include <weft/maps.h>
 
+#include "datapath/gauge.h"
 #include "datapath/home.h"
 #include "datapath/pages.h"
 #include "datapath/routes.h"
@@ -24,6 +25,7 @@
 struct routed_link {
 	struct next_hop_query query;
 	struct next_hop hop;
+	struct gauge gauge;
 	bool in_doubt; /* set this to have the host check the next hop's address */
 };
 
@@ -50,6 +52,7 @@ struct datapath {
 	bool meter_taken[WEFT_MAX_NODE_METERS + 1];
 	uint32_t last_meter;
 	struct routed_link routed[WEFT_MAX_NODE_LINKS + 1]; /* by label */
+	struct gauge_sockets gauge_sockets;
 };
 
 /*

@@ -59,14 +59,31 @@ static const struct next_hop *next_hop_of(struct datapath *datapath, const struc
 			(struct next_hop_query){ interface->index, link->remote, link->local };
 		routed->hop = next_hop_in_use(datapath, link);
 		next_hop_update(datapath->host, &routed->query, false, &routed->hop);
+		routed->gauge = (struct gauge){ .limit = routed->hop.mtu };
 	}
 	return &routed->hop;
 }
 
 static bool same_next_hop(const struct next_hop *a, const struct next_hop *b)
 {
-	return ip_equal(&a->source, &b->source) && a->mtu == b->mtu &&
-	       !memcmp(a->mac, b->mac, ETH_ALEN);
+	return ip_equal(&a->source, &b->source) && !memcmp(a->mac, b->mac, ETH_ALEN);
+}
+
+/* Returns whether the way's MTU has changed. */
+static bool follow_mtu(struct datapath *datapath, const struct fabric *fabric,
+		       const struct link *link, struct routed_link *routed)
+{
+	const struct interface *interface = host_find_index(datapath->host, routed->query.index);
+	const struct next_hop_query way = { routed->query.index, link->remote, routed->hop.source };
+	uint32_t old = routed->gauge.limit, size = 0;
+
+	if (interface && interface->carrier && link_peer(fabric, link))
+		size = gauge_follow(&routed->gauge, routed->hop.mtu, interface->mtu, clock_ns());
+	else
+		routed->gauge = (struct gauge){ .limit = routed->hop.mtu };
+	if (size)
+		gauge_send(&datapath->gauge_sockets, &way, size);
+	return routed->gauge.limit != old;
 }
 
 bool links_follow_next_hops(struct datapath *datapath, const struct fabric *fabric)
@@ -82,7 +99,11 @@ bool links_follow_next_hops(struct datapath *datapath, const struct fabric *fabr
 			continue;
 		next_hop_update(datapath->host, &routed->query, routed->in_doubt, &routed->hop);
 		routed->in_doubt = false;
-		changed |= !same_next_hop(&old, &routed->hop);
+		if (!same_next_hop(&old, &routed->hop)) {
+			routed->gauge.size = 0;
+			changed = true;
+		}
+		changed |= follow_mtu(datapath, fabric, link, routed);
 	}
 	return changed;
 }
@@ -91,7 +112,7 @@ uint32_t links_mtu(const struct datapath *datapath, const struct link *link,
 		   const struct interface *interface)
 {
 	uint32_t of_route =
-		link->remote.family ? datapath->routed[LINK_LABEL(link->id)].hop.mtu : 0;
+		link->remote.family ? datapath->routed[LINK_LABEL(link->id)].gauge.limit : 0;
 
 	return MIN(interface->mtu, of_route ?: UINT32_MAX);
 }

@@ -135,19 +135,6 @@ static struct switch_traits traits_of(const struct pass *pass, const struct vswi
 	return traits;
 }
 
-uint32_t reconcile_port_mtu(uint32_t switch_mtu, const struct interface *interface)
-{
-	return MIN(MIN(switch_mtu, WEFT_MAX_PORT_MTU), interface ? interface->mtu : ETH_DATA_LEN);
-}
-
-/* A guest behind a tap may well have 1500 although the tap has been given less. */
-uint32_t reconcile_wanted_mtu(uint32_t switch_mtu, uint32_t interface_mtu)
-{
-	uint32_t wanted = MIN(MAX(interface_mtu, ETH_DATA_LEN), WEFT_MAX_PORT_MTU);
-
-	return switch_mtu <= interface_mtu && switch_mtu < wanted ? wanted : 0;
-}
-
 /* A port whose interface is missing keeps its meters, and so its counters. */
 static bool want_port(struct pass *pass, const struct vswitch *sw, const struct port *port,
 		      const struct switch_traits *traits, uint16_t next_port)
@@ -156,11 +143,11 @@ static bool want_port(struct pass *pass, const struct vswitch *sw, const struct 
 	const struct interface *interface = host_find(pass->datapath->host, port->dev);
 	struct datapath *datapath = pass->datapath;
 	const struct weft_attachment *attachment = NULL;
-	uint32_t mtu = reconcile_port_mtu(traits->mtu, interface);
+	uint32_t dev_mtu = interface ? interface->mtu : ETH_DATA_LEN;
+	uint32_t mtu = mtu_of_port(traits->mtu, dev_mtu);
 	const struct meter_load load_in = { port->in, mtu, false };
 	const struct meter_load load_out = { port->out, mtu, traits->resequenced };
-	struct weft_exit exit = { .mtu = reconcile_port_mtu(UINT32_MAX, interface),
-				  .next_port = next_port };
+	struct weft_exit exit = { .mtu = MIN(dev_mtu, WEFT_MAX_PORT_MTU), .next_port = next_port };
 	struct weft_port entry = {
 		.key = { sw->vni, WEFT_KIND_PORT_IN, port->number },
 		.mtu = mtu,
@@ -176,7 +163,7 @@ static bool want_port(struct pass *pass, const struct vswitch *sw, const struct 
 	if (interface && interface->ethernet)
 		attachment = attach_interface(datapath, interface, 0, port->hook, trouble(pass));
 	if (attachment) {
-		if (reconcile_wanted_mtu(traits->mtu, interface->mtu))
+		if (mtu_is_narrow(traits->mtu, dev_mtu))
 			entry.flags |= WEFT_PORT_NARROW;
 		exit.ifindex = interface->carrier ? interface->index : 0;
 		exit.flags = attach_exit_flags(datapath, interface, attachment);

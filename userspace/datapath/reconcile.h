@@ -21,9 +21,4 @@ struct reconcile_outcome {
 void reconcile(struct datapath *datapath, const struct fabric *fabric, bool change_routes,
 	       struct reconcile_outcome *outcome);
 
-/* The largest that a port carries. The interface may be NULL. */
-uint32_t reconcile_port_mtu(uint32_t switch_mtu, const struct interface *interface);
-/* What its hosts may send, if the switch's paths are what keeps the port below that; else 0. */
-uint32_t reconcile_wanted_mtu(uint32_t switch_mtu, uint32_t interface_mtu);
-
 #endif

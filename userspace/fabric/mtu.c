@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "fabric/mtu.h"
 
+#include <libmnl/libmnl.h>
+
 #include <weft/wire.h>
 
 #include "base/util.h"
@@ -44,7 +46,28 @@ struct mtu_limit mtu_of_switch(const struct fabric *fabric, const struct vswitch
 	return limit;
 }
 
-uint32_t mtu_needed(const struct ip_address *remote, uint32_t hops)
+uint32_t mtu_of_port(uint32_t switch_mtu, uint32_t dev_mtu)
+{
+	return MIN(MIN(switch_mtu, WEFT_MAX_PORT_MTU), dev_mtu);
+}
+
+/*
+ * What its hosts may send, if links keep the port below that; else 0. An interface that was given
+ * just the switch's MTU may well have hosts behind it that were not.
+ */
+static uint32_t wanted_of_links(uint32_t switch_mtu, uint32_t dev_mtu)
+{
+	uint32_t wanted = MIN(MAX(dev_mtu, ETH_DATA_LEN), WEFT_MAX_PORT_MTU);
+
+	return switch_mtu <= dev_mtu && switch_mtu < wanted ? wanted : 0;
+}
+
+bool mtu_is_narrow(uint32_t switch_mtu, uint32_t dev_mtu)
+{
+	return dev_mtu > WEFT_MAX_PORT_MTU || wanted_of_links(switch_mtu, dev_mtu);
+}
+
+static uint32_t mtu_needed(const struct ip_address *remote, uint32_t hops)
 {
 	return ETH_DATA_LEN + overhead(remote, hops);
 }
@@ -85,4 +108,38 @@ uint32_t *mtu_needs(const struct fabric *fabric)
 		raise_needs(fabric, sw->standbys, sw->standby_count, needs);
 	}
 	return needs;
+}
+
+void mtu_put_port(struct nlmsghdr *row, const struct fabric *fabric, struct mtu_limit limit,
+		  uint32_t dev_mtu)
+{
+	uint32_t wanted = wanted_of_links(limit.mtu, dev_mtu);
+	const struct link *link = wanted ? fabric_find_link(fabric, limit.link) : NULL;
+
+	mnl_attr_put_u32(row, WEFT_A_MTU, mtu_of_port(limit.mtu, dev_mtu));
+	if (!link)
+		return;
+	mnl_attr_put_strz(row, WEFT_A_NARROW_NODE, fabric_node_name(fabric, LINK_NODE(link->id)));
+	mnl_attr_put_strz(row, WEFT_A_NARROW_DEV, link->dev);
+	mnl_attr_put_u32(row, WEFT_A_NEEDS_MTU, wanted + limit.overhead);
+}
+
+void mtu_warn(const struct fabric *fabric, const struct vswitch *sw, uint32_t dev_mtu,
+	      struct error *warning)
+{
+	const struct mtu_limit limit = mtu_of_switch(fabric, sw);
+	uint32_t wanted = wanted_of_links(limit.mtu, dev_mtu);
+	const struct link *link = wanted ? fabric_find_link(fabric, limit.link) : NULL;
+
+	if (link)
+		error_set(
+			warning, WEFT_DONE,
+			"switch %s carries an MTU of only %u; TCP adapts, but to carry %u the link on \"%s\" of node %s needs %u, not %u",
+			sw->name, limit.mtu, wanted, link->dev,
+			fabric_node_name(fabric, LINK_NODE(link->id)), wanted + limit.overhead,
+			link->mtu);
+	else if (dev_mtu > WEFT_MAX_PORT_MTU)
+		error_set(warning, WEFT_DONE,
+			  "a port carries an MTU of only %u, not its interface's %u; TCP adapts",
+			  WEFT_MAX_PORT_MTU, dev_mtu);
 }

@@ -3,6 +3,9 @@
 #ifndef FABRIC_MTU_H
 #define FABRIC_MTU_H
 
+#include <linux/netlink.h>
+
+#include "base/error.h"
 #include "fabric/fabric.h"
 
 struct mtu_limit {
@@ -19,9 +22,18 @@ void mtu_limit_by(struct mtu_limit *limit, const struct fabric *fabric, const st
 /* Of its paths and standbys. */
 struct mtu_limit mtu_of_switch(const struct fabric *fabric, const struct vswitch *sw);
 
-/* What a link to this far end needs for a tenant to have 1500, on a path of so many links. */
-uint32_t mtu_needed(const struct ip_address *remote, uint32_t hops);
-/* The same for each of fabric->links and the longest path over it, or one link. To be freed. */
+/* These take the MTUs of a port's switch and of its interface. */
+uint32_t mtu_of_port(uint32_t switch_mtu, uint32_t dev_mtu);
+/* Whether its hosts may send more than it carries. */
+bool mtu_is_narrow(uint32_t switch_mtu, uint32_t dev_mtu);
+
+/* What each of fabric->links needs for tenants to have 1500. To be freed. */
 uint32_t *mtu_needs(const struct fabric *fabric);
+/* Puts into a port's row its MTU, and any link that keeps that down. */
+void mtu_put_port(struct nlmsghdr *row, const struct fabric *fabric, struct mtu_limit limit,
+		  uint32_t dev_mtu);
+/* Leaves a warning if a port on such an interface is narrow. */
+void mtu_warn(const struct fabric *fabric, const struct vswitch *sw, uint32_t dev_mtu,
+	      struct error *warning);
 
 #endif

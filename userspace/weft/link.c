@@ -28,6 +28,7 @@ static const struct column columns[] = {
 	{ .attr = WEFT_A_RESERVED },
 	{ .attr = WEFT_A_LENT },
 	{ .attr = WEFT_A_MTU, .detail = true },
+	{ .attr = WEFT_A_NEEDS_MTU },
 	{ .attr = WEFT_A_ID, .detail = true },
 	{ .attr = WEFT_A_BYTES },
 	{ .attr = WEFT_A_PACKETS },

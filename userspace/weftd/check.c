@@ -40,6 +40,15 @@ static void emit_speed(struct daemon *daemon, const char *dev, row_fn *emit, voi
 		emit(row, context);
 }
 
+static void emit_mtu(const struct interface *interface, row_fn *emit, void *context)
+{
+	struct message_buffer buffer;
+	struct nlmsghdr *row = message_start(&buffer, WEFT_CMD_PORT_GET, 0);
+
+	mnl_attr_put_u32(row, WEFT_A_MTU, interface->mtu);
+	emit(row, context);
+}
+
 int check_command(struct daemon *daemon, const struct command *command, row_fn *emit, void *context,
 		  struct error *err)
 {
@@ -57,6 +66,8 @@ int check_command(struct daemon *daemon, const struct command *command, row_fn *
 	if (objection)
 		return error_set(err, WEFT_FAILED, "interface \"%s\" on node %s %s", command->dev,
 				 daemon->name, objection);
+	if (command->cmd == WEFT_CMD_PORT_ADD)
+		emit_mtu(interface, emit, context);
 	if (command->cmd != WEFT_CMD_LINK_ADD)
 		return 0;
 	if (interface->mtu < WEFT_MIN_LINK_MTU)

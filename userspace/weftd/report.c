@@ -3,8 +3,8 @@
 
 #include "datapath/attach.h"
 #include "datapath/counters.h"
-#include "datapath/reconcile.h"
 #include "fabric/derive.h"
+#include "fabric/mtu.h"
 #include "fabric/rows.h"
 #include "host/module.h"
 #include "weftd/addresses.h"
@@ -176,6 +176,7 @@ static void report_links(struct report *report)
 {
 	const struct datapath *datapath = &report->daemon->datapath;
 	uint64_t *reserved = fabric_reserved(report->fabric), *lent = fabric_lent(report->fabric);
+	uint32_t *needs = mtu_needs(report->fabric);
 
 	for (size_t i = 0; i < report->fabric->link_count; i++) {
 		const struct link *link = report->fabric->links[i];
@@ -190,6 +191,8 @@ static void report_links(struct report *report)
 		row_put_link(row, report->fabric, link, reserved[i]);
 		if (lent[i])
 			mnl_attr_put_u64(row, WEFT_A_LENT, lent[i]);
+		if (link->mtu && link_mtu(report->fabric, link) < needs[i])
+			mnl_attr_put_u32(row, WEFT_A_NEEDS_MTU, needs[i]);
 		if (report->stats) {
 			put_traffic(row, WEFT_A_BYTES, WEFT_A_PACKETS,
 				    counters_link(datapath, account.id));
@@ -200,16 +203,17 @@ static void report_links(struct report *report)
 	}
 	free(reserved);
 	free(lent);
+	free(needs);
 }
 
 static void put_port_state(struct report *report, struct nlmsghdr *row, const struct port *port,
-			   uint32_t switch_mtu)
+			   struct mtu_limit limit)
 {
 	const struct interface *interface = host_find(&report->daemon->host, port->dev);
 	const struct weft_attachment *attachment =
 		attach_find(&report->daemon->datapath, interface);
 
-	mnl_attr_put_u32(row, WEFT_A_MTU, reconcile_port_mtu(switch_mtu, interface));
+	mtu_put_port(row, report->fabric, limit, interface ? interface->mtu : ETH_DATA_LEN);
 	mnl_attr_put_u32(row, WEFT_A_STATE,
 			 attachment && interface->carrier ? WEFT_STATE_UP : WEFT_STATE_DOWN);
 	if (attachment)
@@ -254,9 +258,9 @@ static void report_ports(struct report *report, const struct vswitch *sw)
 			limit = report->own ? routes_mtu(&report->daemon->datapath.routes, sw) :
 					      mtu_of_switch(report->fabric, sw);
 		if (report->own) {
-			put_port_state(report, row, port, limit.mtu);
+			put_port_state(report, row, port, limit);
 		} else {
-			mnl_attr_put_u32(row, WEFT_A_MTU, reconcile_port_mtu(limit.mtu, NULL));
+			mtu_put_port(row, report->fabric, limit, ETH_DATA_LEN);
 			mnl_attr_put_u32(row, WEFT_A_STATE, WEFT_STATE_UNKNOWN);
 		}
 		if (report->stats)

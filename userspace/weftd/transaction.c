@@ -83,24 +83,21 @@ static void on_carried_out(const struct error *warning, void *context)
 	finish(transaction);
 }
 
-/* Full frames would be dropped, and TCP would hang with no other sign. */
+/* A long batch has one switch and one MTU many times over. */
 static void warn_of_small_mtu(struct transaction *transaction, const struct fabric *draft)
 {
-	const struct vswitch *checked = NULL;
+	const struct command *checked = NULL;
 
 	for (size_t i = 0; i < transaction->count && !transaction->result.text[0]; i++) {
-		const struct vswitch *sw = fabric_find_switch(draft, transaction->commands[i].sw);
-		uint32_t mtu;
+		const struct command *command = &transaction->commands[i];
+		const struct vswitch *sw = fabric_find_switch(draft, command->sw);
 
-		if (transaction->commands[i].cmd != WEFT_CMD_PORT_ADD || !sw || sw == checked)
+		if (command->cmd != WEFT_CMD_PORT_ADD || !sw ||
+		    (checked && checked->dev_mtu == command->dev_mtu &&
+		     !strcmp(checked->sw, sw->name)))
 			continue;
-		checked = sw;
-		mtu = mtu_of_switch(draft, sw).mtu;
-		if (mtu < ETH_DATA_LEN)
-			error_set(
-				&transaction->result, WEFT_DONE,
-				"switch %s carries an MTU of only %u; give its hosts that, or its links %zu",
-				sw->name, mtu, WEFT_FULL_LINK_MTU);
+		checked = command;
+		mtu_warn(draft, sw, command->dev_mtu ?: ETH_DATA_LEN, &transaction->result);
 	}
 }
 
@@ -164,16 +161,19 @@ static void admit(struct transaction *transaction)
 		     transaction);
 }
 
-static void on_speed(const struct nlmsghdr *row, void *context)
+static void on_interface(const struct nlmsghdr *row, void *context)
 {
 	const struct question *question = context;
 	struct command *command = &question->transaction->commands[question->command];
 	struct attribute_set set;
 	struct error ignored;
 
-	if (attributes_parse(row, &set, &ignored) || !set.of[WEFT_A_RATE])
+	if (attributes_parse(row, &set, &ignored))
 		return;
-	command->speed = attribute_number(set.of[WEFT_A_RATE]);
+	if (set.of[WEFT_A_RATE])
+		command->speed = attribute_number(set.of[WEFT_A_RATE]);
+	if (set.of[WEFT_A_MTU])
+		command->dev_mtu = attribute_number(set.of[WEFT_A_MTU]);
 }
 
 /* A node that is down cannot object; what is added to it waits for it. */
@@ -194,7 +194,7 @@ static void on_checked(const struct error *result, void *context)
 
 static void check(const struct error *store_failure, void *context)
 {
-	static const struct call_handler handler = { on_speed, on_checked };
+	static const struct call_handler handler = { on_interface, on_checked };
 	struct transaction *transaction = context;
 	struct daemon *daemon = transaction->daemon;
 	struct message_buffer buffer;
