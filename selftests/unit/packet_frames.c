@@ -164,7 +164,10 @@ struct packet packet_tagged(const struct tagging *tagging, const struct packet *
 	packet_append(&packet, 1, tagging->segments);
 	packet_append(&packet, 1, tagging->epoch);
 	packet_append(&packet, 1, (tagging->path_count - 1) * 16 + tagging->path);
-	packet_append(&packet, 1, tagging->ordered + 4 * tagging->moved + 8 * tagging->failed_over);
+	packet_append(&packet, 1,
+		      tagging->ordered + 4 * tagging->moved + 8 * tagging->failed_over +
+			      16 * tagging->filtered + 32 * tagging->isolated +
+			      64 * tagging->mirrored);
 	packet_append(&packet, 1, tagging->hop);
 	packet_append(&packet, 1, tagging->labels);
 	packet_append(&packet, 2, tagging->run);

@@ -60,6 +60,7 @@ struct tagging {
 	uint16_t ip_id, src, dst, in_port, out_port, path_seq, run, time;
 	uint8_t segments, epoch, path_count, path, hop, labels;
 	bool ordered, moved, failed_over;
+	bool filtered, isolated, mirrored; /* if filtered, `in_port` is the VLAN */
 	uint16_t route[PACKET_MOST_LABELS];
 };
 

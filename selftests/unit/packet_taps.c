@@ -68,3 +68,13 @@ void expect_no_more(void)
 		assert_int_equal(taps_take(dev, dev ? 0 : QUIET_MS).length, 0);
 	assert_string_equal(rig_take_drops(), "");
 }
+
+const char *taps_await_drops(enum dev dev)
+{
+	struct pollfd readable = { rig.tap[dev], POLLIN, 0 };
+	const char *drops = rig_take_drops();
+
+	for (int ms = 0; !drops[0] && ms < PATIENCE_MS && !poll(&readable, 1, 1); ms++)
+		drops = rig_take_drops();
+	return drops;
+}

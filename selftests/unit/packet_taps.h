@@ -15,6 +15,8 @@ void taps_put(enum dev dev, const struct packet *packet);
 void taps_put_with(enum dev dev, const struct packet *packet, struct virtio_net_hdr offloads);
 /* Empty if none comes. The taps have no offloads, so the kernel finishes every frame. */
 struct packet taps_take(enum dev dev, int patience_ms);
+/* As rig_take_drops(), once there are any or `dev` has a frame. */
+const char *taps_await_drops(enum dev dev);
 
 #define expect(dev, wanted)                                             \
 	do {                                                            \
