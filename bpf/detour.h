@@ -131,12 +131,23 @@ static __always_inline struct note detour_end(struct __sk_buff *skb)
 	return note;
 }
 
+/* Asked of every frame, so it calls no helper. The Ethernet header is always at hand. */
+static __always_inline bool starts_like_secret(const struct frame *frame)
+{
+	const struct ethhdr *eth = (void *)(long)frame->skb->data;
+	const __u16 *secret = (const __u16 *)&frame->settings->secret;
+
+	return (void *)(eth + 1) <= (void *)(long)frame->skb->data_end &&
+	       *(const __u16 *)eth == *secret;
+}
+
 /* Returns false if XDP has left no note on the frame. Otherwise `action` carries it out. */
 static __always_inline bool take_over(struct frame *frame, int *action)
 {
 	struct handover handover;
 
-	if (frame->is_xdp || frame_load(frame, 0, &handover, sizeof(handover)) ||
+	if (frame->is_xdp || !starts_like_secret(frame) ||
+	    frame_load(frame, 0, &handover, sizeof(handover)) ||
 	    handover.secret != frame->settings->secret)
 		return false;
 	*action = untag_skb(frame->skb, sizeof(handover)) ?
