@@ -67,7 +67,8 @@ static __always_inline enum weft_drop entry_classify(struct entry *entry)
 	return WEFT_DROP_NONE;
 }
 
-__noinline int judge_entry(struct __sk_buff *skb, __u32 ifindex, __u32 source_refusal)
+/* Once for each frame, before it is cut or metered. Returns its marks, or MARKS_REFUSED. */
+__noinline int check_entry(struct __sk_buff *skb, __u32 ifindex, __u32 source_refusal)
 {
 	enum weft_drop refusal;
 	struct entry entry;
@@ -84,29 +85,15 @@ __noinline int judge_entry(struct __sk_buff *skb, __u32 ifindex, __u32 source_re
 	return refusal ? entry_refuse(&entry, refusal) : (int)entry.frame.marks;
 }
 
-/*
- * Once for each frame, before it is cut or metered. Returns its marks, or MARKS_REFUSED. The two
- * calls are side by side, as the stack has no room for one inside the other.
- */
-static __always_inline int check_entry(struct __sk_buff *skb, const struct weft_port *port,
-				       __u32 ifindex)
-{
-	enum weft_drop refusal = WEFT_DROP_NONE;
-
-	if (port->flags & WEFT_PORT_SECURED)
-		refusal = security_refusal(skb, port->key.vni, port->key.id);
-	return judge_entry(skb, ifindex, refusal);
-}
-
 /* The same, after each detour. The port's settings may have changed meanwhile. */
-__noinline int recheck_entry(struct __sk_buff *skb, __u32 ifindex)
+__noinline int recheck_entry(struct __sk_buff *skb, __u32 ifindex, __u32 source_refusal)
 {
 	enum weft_drop refusal;
 	struct entry entry;
 
 	if (!entry_init(&entry, skb, ifindex))
 		return entry_without_policy(&entry);
-	refusal = entry_classify(&entry);
+	refusal = source_refusal ?: entry_classify(&entry);
 	return refusal ? entry_refuse(&entry, refusal) : (int)entry.frame.marks;
 }
 

@@ -45,6 +45,15 @@ static __always_inline bool needs_cut(const struct frame *frame, const struct we
 	       lacks_checksum(frame->skb);
 }
 
+/* Its sender chooses where an offload writes the checksum, so the sources are checked after that.
+ */
+static __always_inline bool source_may_change(const struct frame *frame,
+					      const struct weft_port *port)
+{
+	return !frame->is_xdp && port->flags & WEFT_PORT_SECURED && !frame_is_burst(frame) &&
+	       lacks_checksum(frame->skb);
+}
+
 static __always_inline int forward(struct frame *frame, const struct weft_port *port,
 				   const struct weft_address *to)
 {
@@ -72,7 +81,7 @@ static __always_inline int forward(struct frame *frame, const struct weft_port *
 static __always_inline bool passes_checks(struct frame *frame, const struct weft_port *port,
 					  __u32 ifindex, const struct ethhdr *eth, enum stage after)
 {
-	enum weft_drop refusal;
+	enum weft_drop refusal = WEFT_DROP_NONE;
 	int marks;
 
 	if (frame->is_xdp || !(port->flags & WEFT_PORT_CHECKED)) {
@@ -81,8 +90,11 @@ static __always_inline bool passes_checks(struct frame *frame, const struct weft
 			frame_drop(frame, &port->key, refusal);
 		return !refusal;
 	}
-	marks = after == STAGE_NONE ? check_entry(frame->skb, port, ifindex) :
-				      recheck_entry(frame->skb, ifindex);
+	/* Called from here, as the stack has no room for it inside the other checks. */
+	if (port->flags & WEFT_PORT_SECURED && (after == STAGE_NONE || after == STAGE_CUT))
+		refusal = security_refusal(frame->skb, port->key.vni, port->key.id);
+	marks = after == STAGE_NONE ? check_entry(frame->skb, ifindex, refusal) :
+				      recheck_entry(frame->skb, ifindex, refusal);
 	frame->marks = marks;
 	return marks != MARKS_REFUSED;
 }
@@ -104,8 +116,9 @@ static __always_inline int ingress(struct frame *frame, const struct weft_port *
 	to = address_find(port->key.vni, marks_vlan(frame->marks), eth.h_dest);
 
 	/* While frames are being cut, those behind them go the same way. */
-	if (after == STAGE_NONE && (!measured || progress_pending(&meter->cut) ||
-				    needs_cut(frame, port, to) || mtu_needs_cut(frame, port))) {
+	if (after == STAGE_NONE &&
+	    (!measured || progress_pending(&meter->cut) || needs_cut(frame, port, to) ||
+	     mtu_needs_cut(frame, port) || source_may_change(frame, port))) {
 		note.stage = STAGE_CUT;
 		note.position = progress_enter(&meter->cut, 1);
 	} else if (after == STAGE_NONE || after == STAGE_CUT) {

@@ -145,11 +145,23 @@ counter() {
 	on "$1" nstat -asz "$2" | awk -v name="$2" '$1 == name { print $2 }'
 }
 
-# XDP on a veth link takes the offloads of any switch.
+# From h1 through a trunk to a second switch, and on to h2. XDP on a veth link takes the offloads of
+# any switch.
 tcp_keeps_its_offloads() {
 	local bytes packets
 
-	blue "$1" "vlan-filtering on" "vlan 10 allow-ip 192.0.2.1" "vlan 10 allow-ip 192.0.2.2"
+	blue "$1" "vlan-filtering on" "vlan 10"
+	must ip -n "$LAB-e2" link add trunk1 up type veth peer trunk2
+	defer ip -n "$LAB-e2" link del trunk1
+	must ip -n "$LAB-e2" link set trunk2 up
+	defer weft_on e1 switch del red
+	must weft_on e2 -b - <<-EOF
+		port add blue/2 dev trunk1 rate 10gbit vlan none trunk 10
+		switch add red vlan-filtering on
+		port add red/1 dev trunk2 rate 10gbit vlan none trunk 10
+		port add red/2 dev h2 rate 10gbit vlan 10 allow-ip 192.0.2.2
+	EOF
+	check_ok "h1 pings h2" ping_from h1 192.0.2.2
 	bytes=$(statistic h2 .bytes)
 	packets=$(statistic h2 .packets)
 	check_at_least "bytes that TCP has carried" 1e6 \

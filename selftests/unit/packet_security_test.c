@@ -271,6 +271,28 @@ static void the_last_of_full_lists_counts(void **state)
 	try(IPV4(OTHER4), BAD_IP);
 }
 
+/* The sender says where an offload is to write the checksum. */
+static void a_checksum_cannot_be_written_over_a_source(void **state)
+{
+	struct virtio_net_hdr offloads = { .flags = VIRTIO_NET_HDR_F_NEEDS_CSUM,
+					   .csum_start = AT_UDP,
+					   .csum_offset = 16 };
+	const struct packet finished = packet_tcp(MAC_B, MAC_A, 0, 0, 100);
+	struct packet frame = finished;
+
+	taps_attach();
+	configure(.a = IPS);
+	packet_undo_tcp_checksum(&frame);
+	taps_put_with(PORT_A, &frame, offloads);
+	expect(PORT_B, &finished);
+
+	frame = spell(MAC_A, "", ND("88", OWN6, OWN6));
+	offloads.csum_start = frame.length - 16;
+	offloads.csum_offset = 0;
+	taps_put_with(PORT_A, &frame, offloads);
+	expect_drops(PORT_B, BAD_IP);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -278,6 +300,7 @@ int main(void)
 		HOOK_TESTS(ipv6_and_discovery_are_checked_behind_any_tags),
 		HOOK_TESTS(other_protocols_pass_unless_they_hide_ip),
 		HOOK_TESTS(a_refused_source_is_not_learned),
+		TC_TEST(a_checksum_cannot_be_written_over_a_source),
 		TC_TEST(each_list_holds_without_the_other),
 		TC_TEST(the_last_of_full_lists_counts),
 	};
