@@ -17,7 +17,7 @@ static __always_inline int deliver(struct frame *frame, const struct arrival *ar
 		return frame_drop(frame, NULL, WEFT_DROP_NO_MEMORY);
 	frame->marks = marks_read(arrival->tag);
 	if (arrival->port.id == WEFT_PORT_FLOOD)
-		return flood(frame, arrival->port.vni, 0);
+		return flood(frame, arrival->port.vni, FLOOD_FROM_NODE(arrival->source.id));
 	return port_deliver(frame, &arrival->port, arrival->exit);
 }
 

@@ -6,6 +6,7 @@
 #ifndef BPF_FLOOD_H
 #define BPF_FLOOD_H
 
+#include "snooping.h"
 #include "splitter.h"
 #include "storm.h"
 
@@ -18,12 +19,16 @@ enum {
 	COPY_MARKS
 };
 
+/* Where a flood comes from is a port of this node, or this. */
+#define FLOOD_FROM_NODE(node) ((node) << 16)
+
 struct flood {
 	struct __sk_buff *skb;
 	struct weft_key next;
 	__u32 from; /* a port or a link of this node, or 0 */
 	__u32 device;
 	__u32 marks;
+	struct snoop snoop;
 };
 
 /*
@@ -42,7 +47,8 @@ __noinline int flood_reaches_port(struct __sk_buff *skb, __u32 vni, __u32 number
 		return true;
 	if (exit_refusal(&port, policy, marks))
 		return false;
-	return is_bpdu_address(to) || !(policy->flags & WEFT_POLICY_NO_FLOOD(flood_kind(to)));
+	return is_bpdu_address(to) || marks & MARK_WANTED ||
+	       !(policy->flags & WEFT_POLICY_NO_FLOOD(flood_kind(to)));
 }
 
 /* The same for another node, asked of a frame that came in by a checked port. */
@@ -57,19 +63,24 @@ static __always_inline bool flood_reaches_node(const struct flood *flood,
 /* Moves on from `to`, and returns whether that gets a copy. */
 static __always_inline bool flood_visit(struct flood *flood, const struct weft_key *to)
 {
+	enum interest interest = INTEREST_UNKNOWN;
 	const struct weft_route *route;
 	const struct weft_exit *exit;
 
+	if (flood->snoop.kind != SNOOPED_NOT)
+		interest = snoop_interest(&flood->snoop, to->kind, to->id);
 	if (to->kind == WEFT_KIND_NODE) {
 		route = bpf_map_lookup_elem(&routes, to);
 		flood->next.id = route ? route->next_node : 0;
-		return !(flood->marks & MARK_CHECKED) || flood_reaches_node(flood, to);
+		return interest != INTEREST_NO &&
+		       (!(flood->marks & MARK_CHECKED) || flood_reaches_node(flood, to));
 	}
 	exit = bpf_map_lookup_elem(&exits, to);
 	flood->next.id = exit ? exit->next_port : 0;
-	return to->id != flood->from &&
+	return to->id != flood->from && interest != INTEREST_NO &&
 	       (!exit_is_checked(exit) ||
-		flood_reaches_port(flood->skb, to->vni, to->id, flood->marks));
+		flood_reaches_port(flood->skb, to->vni, to->id,
+				   flood->marks | (interest == INTEREST_YES ? MARK_WANTED : 0)));
 }
 
 static long flood_step(__u32 step, struct flood *flood)
@@ -97,20 +108,27 @@ static long flood_step(__u32 step, struct flood *flood)
 __noinline int flood_copies(struct __sk_buff *skb, __u32 vni, __u32 from, __u32 marks, __u32 device)
 {
 	const struct weft_switch *first = bpf_map_lookup_elem(&switches, &(__u32){ vni });
-	struct flood flood = { .skb = skb, .from = from, .device = device, .marks = marks };
+	struct flood flood = { .skb = skb, .from = (__u16)from, .device = device, .marks = marks };
 
 	if (!first)
 		return false;
+	if (first->snoops) {
+		flood.snoop.key.at = flood.from ?
+					     (struct weft_key){ vni, WEFT_KIND_PORT_OUT, from } :
+					     (struct weft_key){ vni, WEFT_KIND_NODE, from >> 16 };
+		flood.snoop.key.vlan = marks_vlan(marks);
+		snoop_frame(skb, &flood.snoop);
+	}
 	flood.next = (struct weft_key){ vni, WEFT_KIND_PORT_OUT, first->first_port };
 	bpf_loop(WEFT_MAX_SWITCH_PORTS, flood_step, &flood, 0);
-	if (from) {
+	if (flood.from) {
 		flood.next = (struct weft_key){ vni, WEFT_KIND_NODE, first->first_node };
 		bpf_loop(WEFT_MAX_NODES, flood_step, &flood, 0);
 	}
 	return true;
 }
 
-static __always_inline int flood(struct frame *frame, __u32 vni, __u16 from)
+static __always_inline int flood(struct frame *frame, __u32 vni, __u32 from)
 {
 	if (frame->is_xdp ||
 	    !flood_copies(frame->skb, vni, from, frame->marks, frame->settings->copy))

@@ -5,6 +5,7 @@
 
 #include <stdbool.h>
 
+#include <weft/groups.h>
 #include <weft/maps.h>
 
 #include <bpf/bpf_endian.h>
@@ -67,6 +68,8 @@ HASH(switches, __u32, struct weft_switch, WEFT_MAX_SWITCHES + 1);
 HASH(routes, struct weft_key, struct weft_route, WEFT_MAX_NODE_FLOWS);
 HASH(addresses, struct weft_address_key, struct weft_address, WEFT_MAX_NODE_ADDRESSES);
 HASH(full_ports, struct weft_key, bool, WEFT_MAX_NODE_METERS / 2);
+HASH(listeners, struct weft_listener_key, struct weft_listener, WEFT_MAX_NODE_LISTENERS);
+ARRAY(snooping_lease, __u64, 1);
 
 /* The kernel takes an interface out of this as it goes, before its index can be a stranger's. */
 struct {
@@ -81,6 +84,7 @@ ARRAY(meters, struct weft_meter, WEFT_MAX_NODE_METERS + 1);
 HASH(spent, struct weft_key, struct weft_spent, WEFT_MAX_NODE_METERS / 2);
 HASH(flows, struct weft_key, struct weft_flow, WEFT_MAX_NODE_FLOWS);
 HASH(learners, __u32, struct weft_learner, WEFT_MAX_SWITCHES);
+HASH(branches, struct weft_key, struct weft_branch, WEFT_MAX_NODE_METERS / 2 + WEFT_MAX_NODE_FLOWS);
 
 /* Only for the next weftd: by label, what the meters that are gone had counted on a link. */
 ARRAY(past_traffic, struct weft_traffic, WEFT_MAX_NODE_LINKS + 1);

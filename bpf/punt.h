@@ -24,24 +24,32 @@ static __always_inline bool punt_afford(__u64 *due, __u32 length, __u64 now)
 	return true;
 }
 
-/* `index` is that of the port's in meter. Returns whether the copy was made. */
-__noinline int punt_skb(struct __sk_buff *skb, __u32 index, __u32 kind, __u32 vlan)
+/* `due` is the budget that pays for it. Returns whether the copy was made. */
+static __always_inline bool punt_copy(struct __sk_buff *skb, const struct weft_key *from,
+				      __u32 kind, __u32 vlan, __u64 *due)
 {
-	struct punt_budget *budget = bpf_map_lookup_elem(&punt_budgets, &index);
 	struct punt_draft *draft = bpf_map_lookup_elem(&punt_drafts, &(__u32){ 0 });
-	const struct weft_meter *meter = meter_at(index);
 	__u64 now = bpf_ktime_get_ns(), last = skb->len - 1;
 
 	if (kind == WEFT_PUNT_BPDU && last >= WEFT_PUNT_BPDU_BYTES)
 		last = WEFT_PUNT_BPDU_BYTES - 1;
 	/* In this form the verifier of Linux 6.1 can tell that the size is not 0. */
 	barrier_var(last);
-	if (!budget || !draft || !meter || kind >= __WEFT_PUNT_COUNT ||
-	    last >= sizeof(draft->bytes) || !punt_afford(&budget->due[kind], last + 1, now))
+	if (!draft || last >= sizeof(draft->bytes) || !punt_afford(due, last + 1, now))
 		return false;
-	draft->head = (struct weft_punt){ meter->key, now, kind, vlan, skb->len };
+	draft->head = (struct weft_punt){ *from, now, kind, vlan, skb->len };
 	return !bpf_skb_load_bytes(skb, 0, draft->bytes, last + 1) &&
 	       !bpf_ringbuf_output(&punts, draft, sizeof(draft->head) + last + 1, 0);
+}
+
+/* `index` is that of the port's in meter. */
+__noinline int punt_skb(struct __sk_buff *skb, __u32 index, __u32 kind, __u32 vlan)
+{
+	struct punt_budget *budget = bpf_map_lookup_elem(&punt_budgets, &index);
+	const struct weft_meter *meter = meter_at(index);
+
+	return budget && meter && kind < __WEFT_PUNT_COUNT &&
+	       punt_copy(skb, &meter->key, kind, vlan, &budget->due[kind]);
 }
 
 /* Only at TC. The frame is left as it is. False if the port is over its budget. */

@@ -103,6 +103,20 @@ port_that_does_not_learn() {
 	check_eq "addresses on it" 0 "$(weft_jq e1 '.[0].addresses' -s port show blue/2)"
 }
 
+each_vlan_learns_by_itself() {
+	defer weft_on e1 switch set blue vlan-filtering off
+	must weft_on e1 -b - < <(
+		echo switch set blue vlan-filtering on
+		printf 'port set blue/%d trunk 7,8\n' {1..5}
+	)
+	send h2 src $A vlan 7 stream 255
+	send h3 src $A vlan 8 stream 255
+	check_soon "its entries" 5 "[[7,2,0],[8,3,0]]" entry_of $A '[.vlan, .port, .moves]'
+	check_copies "frames in VLAN 8" "0 0 100 0 0" h1 dst $A vlan 8
+	must weft_on e1 fdb flush blue vlan 8
+	check_eq "its VLANs after one is flushed" "[7]" "$(entry_of $A .vlan)"
+}
+
 flood_of_addresses_costs_only_its_port() {
 	afresh
 	defer weft_on e1 switch set blue address-limit 131072
@@ -148,5 +162,5 @@ require_command ip jq sysctl
 star tc
 run_cases a_move_is_known_whoever_the_frame_was_for one_frame_ends_a_flapping \
 	lost_carrier_takes_the_addresses static_address_stays_put flush_is_done_when_it_returns \
-	port_that_does_not_learn flood_of_addresses_costs_only_its_port \
+	port_that_does_not_learn each_vlan_learns_by_itself flood_of_addresses_costs_only_its_port \
 	flood_of_addresses_leaves_another_tenant_room flush_stands_in_for_a_dead_node

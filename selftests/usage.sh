@@ -5,7 +5,7 @@
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
 
-OBJECTS=(node link switch port fdb path plan lab version)
+OBJECTS=(node link switch port fdb mdb path plan lab version)
 
 weft() {
 	on empty timeout 60 "$WEFT" "$@"

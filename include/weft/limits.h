@@ -20,6 +20,9 @@
 #define WEFT_MAX_NODE_ADDRESSES 524288
 #define WEFT_MAX_SWITCH_ADDRESSES 131072
 #define WEFT_MAX_STATIC_ADDRESSES 4096 /* of a switch */
+/* On a node: one for each group at each of its ports, and at each other node. */
+#define WEFT_MAX_NODE_LISTENERS 131072
+#define WEFT_MAX_SWITCH_LISTENERS 8192
 #define WEFT_MAX_STORM 100000000 /* frames a second */
 #define WEFT_MAX_VLAN 4094 /* from 1 */
 #define WEFT_MAX_ALLOWED 16 /* source MAC addresses on a port, and as many IP prefixes */

@@ -142,7 +142,6 @@ enum weft_flood {
 };
 
 #define WEFT_POLICY_SPANNING 0x01 /* its switch runs spanning tree */
-#define WEFT_POLICY_SNOOPING 0x02
 #define WEFT_POLICY_ISOLATED 0x04
 #define WEFT_POLICY_NO_LEARNING 0x08
 #define WEFT_POLICY_NO_FLOOD(kind) (0x10 << (kind))
@@ -236,6 +235,7 @@ struct weft_faults {
 /* Where a flood starts. By VNI; for notices, 0, and `first_port` is a label. */
 struct weft_switch {
 	__u16 first_port, first_node;
+	__u32 snoops;
 };
 
 struct weft_path {
@@ -380,6 +380,7 @@ enum weft_tally {
 	WEFT_FIRST_TALLY = 0x10000,
 	WEFT_TALLY_SOURCE_REFUSED = WEFT_FIRST_TALLY, /* by the datapath, at the address limit */
 	WEFT_TALLY_SIGHTING_REFUSED, /* by weftd, before the datapath knew of it */
+	WEFT_TALLY_BAD_REPORT, /* by weftd: malformed IGMP or MLD */
 	__WEFT_TALLY_END
 };
 

@@ -47,6 +47,7 @@ enum weft_cmd {
 	WEFT_CMD_FDB_ADD, /* SWITCH PORT MAC [VLAN] */
 	WEFT_CMD_FDB_DEL, /* SWITCH [PORT] MAC [VLAN] */
 	WEFT_CMD_FDB_FLUSH, /* SWITCH [PORT] [VLAN]; stores nothing, so is in no transaction */
+	WEFT_CMD_MDB_GET, /* [SWITCH] */
 	__WEFT_CMD_COUNT
 };
 
@@ -147,6 +148,10 @@ enum weft_attr {
 	WEFT_A_NEEDS_MTU, /* u32: what a link that is too small should have */
 	WEFT_A_NARROW_NODE, /* string: where the link is that keeps a port's MTU down */
 	WEFT_A_NARROW_DEV, /* string: likewise */
+	WEFT_A_GROUP, /* 4 or 16 bytes; all zeroes for every group, as a router has them */
+	WEFT_A_EXPIRES, /* u32: seconds */
+	WEFT_A_PRUNING, /* u32, 0 or 1: the group goes only to its listeners */
+	WEFT_A_BAD_REPORTS, /* u64: malformed IGMP and MLD messages */
 
 	__WEFT_A_COUNT
 };

@@ -169,7 +169,7 @@ static void reset_dev(enum dev dev)
 
 int rig_reset(void **state)
 {
-	const struct weft_switch first = { dev_ids[PORT_A], THERE };
+	const struct weft_switch first = { dev_ids[PORT_A], THERE, false };
 	const struct datapath_bpf *bpf = rig.datapath.bpf;
 	const struct weft_flow flow = rig_new_flow();
 	const uint32_t vni = VNI;
@@ -191,7 +191,8 @@ int rig_reset(void **state)
 	for (enum dev dev = 0; dev < DEV_COUNT; dev++)
 		reset_dev(dev);
 	put(bpf->maps.switches, &vni, &first);
-	put(bpf->maps.switches, &(uint32_t){ 0 }, &(struct weft_switch){ dev_ids[LINK_A], 0 });
+	put(bpf->maps.switches, &(uint32_t){ 0 },
+	    &(struct weft_switch){ .first_port = dev_ids[LINK_A] });
 	rig_set_flow(&flow);
 	rig.datapath.settings.in_kernel = false;
 	rig_apply_settings();
@@ -402,8 +403,8 @@ static int take_event(void *context, void *data, size_t size)
 	const struct events *events = context;
 
 	if (events->last) {
-		assert_int_equal(size, events->size);
-		memcpy(events->last, data, size);
+		assert_true(size >= events->size);
+		memcpy(events->last, data, events->size);
 	}
 	return 0;
 }

@@ -107,7 +107,7 @@ void rig_address_to_neighbour(struct tagging *tagging, enum dev link);
 
 /* The drops since the last call, as "too_big at port_a in", or "" for none. Lasts as long. */
 const char *rig_take_drops(void);
-/* Empties a ring, keeps the last record in `last`, and returns how many there were. */
+/* Empties a ring, keeps the start of the last record in `last`, and returns how many there were. */
 uint32_t rig_take_events(int ring_fd, void *last, size_t size);
 
 #endif

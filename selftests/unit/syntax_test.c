@@ -204,7 +204,8 @@ static void a_batch_keeps_its_line_numbers(void **state)
 
 static int random_words(struct dice *dice, char **argv)
 {
-	static char *const objects[] = { "node", "link", "switch", "port", "port", "fdb", "path" };
+	static char *const objects[] = { "node", "link", "switch", "port",
+					 "port", "fdb",	 "mdb",	   "path" };
 	static char *const verbs[] = { "show", "add", "set", "del", "flush" };
 	static char *const keys[] = { "a", "a/1", "a/1", "a/", "" };
 	static char *const options[][2] = {

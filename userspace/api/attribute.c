@@ -138,6 +138,10 @@ const struct attribute attributes[__WEFT_A_COUNT] = {
 	[WEFT_A_MOVES] = { "moves", .kind = KIND_NUMBER },
 	[WEFT_A_ADDRESSES] = { "addresses", .kind = KIND_NUMBER },
 	[WEFT_A_ADDRESSES_REFUSED] = { "addresses_refused", .kind = KIND_COUNTER },
+	[WEFT_A_GROUP] = { "group", .kind = KIND_ADDRESS },
+	[WEFT_A_EXPIRES] = { "expires", .kind = KIND_NUMBER },
+	[WEFT_A_PRUNING] = { "pruning", TOGGLE },
+	[WEFT_A_BAD_REPORTS] = { "bad_reports", .kind = KIND_COUNTER },
 
 	/* IEEE 802.1D-2004 17.14. Like Linux, take any priority, and hello times up to 10. */
 	[WEFT_A_STP] = { "stp", CHOICES(protocols), OF_SWITCH(stp) },

@@ -60,6 +60,7 @@ static const struct object objects[] = {
 	  .key = WEFT_A_SWITCH,
 	  .cmd = { WEFT_CMD_FDB_GET, WEFT_CMD_FDB_ADD, WEFT_CMD_UNSPEC, WEFT_CMD_FDB_DEL,
 		   WEFT_CMD_FDB_FLUSH } },
+	{ .name = "mdb", .key = WEFT_A_SWITCH, .cmd = { WEFT_CMD_MDB_GET } },
 	{ .name = "path", .key = WEFT_A_SWITCH, .cmd = { WEFT_CMD_PATH_GET } },
 };
 

@@ -237,6 +237,9 @@ static void open_maps(struct datapath *datapath)
 	datapath->sightings_fd = bpf_map__fd(bpf->maps.sightings);
 	datapath->learners_fd = bpf_map__fd(bpf->maps.learners);
 	datapath->full_ports_fd = bpf_map__fd(bpf->maps.full_ports);
+	datapath->listeners_fd = bpf_map__fd(bpf->maps.listeners);
+	datapath->snooping_lease_fd = bpf_map__fd(bpf->maps.snooping_lease);
+	mirror_open(&datapath->branches, bpf->maps.branches);
 	datapath->greetings_fd = bpf_map__fd(bpf->maps.greetings);
 	datapath->echoes_fd = bpf_map__fd(bpf->maps.echoes);
 	datapath->faults_fd = bpf_map__fd(bpf->maps.faults);

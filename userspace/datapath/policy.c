@@ -4,8 +4,7 @@
 #include "base/util.h"
 
 /* Which of a policy's flags take a port's frames off the plain path: on the way in, and out. */
-#define BOTH_CHECKS \
-	(WEFT_POLICY_SPANNING | WEFT_POLICY_SNOOPING | WEFT_POLICY_ISOLATED | WEFT_POLICY_FILTERING)
+#define BOTH_CHECKS (WEFT_POLICY_SPANNING | WEFT_POLICY_ISOLATED | WEFT_POLICY_FILTERING)
 #define ENTRY_CHECKS                                                                               \
 	(BOTH_CHECKS | WEFT_POLICY_NO_LEARNING | WEFT_POLICY_SECURED | WEFT_POLICY_STORM_LIMITED | \
 	 WEFT_POLICY_MIRROR_IN)
@@ -24,7 +23,6 @@ static uint32_t flags_of(const struct vswitch *sw, const struct port *port)
 	const struct port_settings *settings = &port->settings;
 
 	return (sw->settings.stp != WEFT_STP_OFF ? WEFT_POLICY_SPANNING : 0) |
-	       (sw->settings.snooping ? WEFT_POLICY_SNOOPING : 0) |
 	       (settings->isolated ? WEFT_POLICY_ISOLATED : 0) |
 	       (settings->learning ? 0 : WEFT_POLICY_NO_LEARNING) |
 	       (settings->unicast_flood ? 0 : WEFT_POLICY_NO_FLOOD(WEFT_FLOOD_UNICAST)) |

@@ -189,7 +189,7 @@ static uint16_t want_routes(struct pass *pass, const struct vswitch *sw)
 
 static void want_switch(struct pass *pass, const struct vswitch *sw)
 {
-	struct weft_switch first = {};
+	struct weft_switch first = { .snoops = sw->settings.snooping };
 	struct switch_traits traits = {};
 	bool local = false;
 

@@ -23,7 +23,7 @@ struct object {
 };
 
 extern const struct object node_object, link_object, switch_object, port_object, fdb_object,
-	path_object, plan_object, lab_object, cleanup_object, version_object;
+	mdb_object, path_object, plan_object, lab_object, cleanup_object, version_object;
 
 /* Writes an error or a warning to standard error. */
 void cli_report(const struct cli *cli, const struct error *err);

@@ -18,6 +18,7 @@ static const char help[] =
 	"  switch    tenants' virtual switches\n"
 	"  port      interfaces attached to switches, with guaranteed rates\n"
 	"  fdb       addresses that switches have learned\n"
+	"  mdb       multicast groups, and the ports that listen to them\n"
 	"  path      source routes, with their shares of the traffic\n"
 	"  plan      whether switches would fit, with no daemon\n"
 	"  lab       a whole fabric in network namespaces\n"
@@ -35,7 +36,7 @@ static const char help[] =
 	"Exit status: 0 done, 1 bad usage or input, 2 refused or failed, 3 not admitted\n";
 
 static const struct object *const objects[] = {
-	&node_object, &link_object, &switch_object, &port_object,    &fdb_object,
+	&node_object, &link_object, &switch_object, &port_object,    &fdb_object,     &mdb_object,
 	&path_object, &plan_object, &lab_object,    &cleanup_object, &version_object,
 };
 

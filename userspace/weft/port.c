@@ -40,6 +40,7 @@ static const struct column columns[] = {
 	{ .attr = WEFT_A_OUT_PACKETS },
 	{ .attr = WEFT_A_ADDRESSES },
 	{ .attr = WEFT_A_ADDRESSES_REFUSED },
+	{ .attr = WEFT_A_BAD_REPORTS },
 	{ .attr = WEFT_A_DROPS },
 	{},
 };

@@ -213,7 +213,10 @@ static int order_keys(const struct nlattr *a, const struct nlattr *b)
 	case KIND_TEXT:
 		return strverscmp(mnl_attr_get_str(a), mnl_attr_get_str(b));
 	case KIND_MAC:
-		return memcmp(mnl_attr_get_payload(a), mnl_attr_get_payload(b), ETH_ALEN);
+	case KIND_ADDRESS:
+		return ORDER(a->nla_len, b->nla_len) ?:
+			       memcmp(mnl_attr_get_payload(a), mnl_attr_get_payload(b),
+				      mnl_attr_get_payload_len(a));
 	case KIND_LIST:
 		return strverscmp(list_end(a, false), list_end(b, false)) ?:
 			       strverscmp(list_end(a, true), list_end(b, true));

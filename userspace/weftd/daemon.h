@@ -41,6 +41,7 @@ struct daemon {
 	struct addresses *addresses;
 	struct calls *calls;
 	struct follower *follower;
+	struct groups *groups;
 	struct neighbours *neighbours;
 	struct observations *observations;
 	struct probes *probes;

@@ -14,6 +14,7 @@
 #include "host/processes.h"
 #include "weftd/addresses.h"
 #include "weftd/calls.h"
+#include "weftd/groups.h"
 #include "weftd/join.h"
 #include "weftd/neighbours.h"
 #include "weftd/observations.h"
@@ -78,6 +79,7 @@ static void on_joined(struct daemon *daemon)
 
 	if (start_node(daemon, &err))
 		daemon_fail(&err);
+	groups_start(daemon);
 	snapshot_start(daemon);
 	sync_start(daemon);
 	if (err.text[0])

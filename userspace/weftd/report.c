@@ -7,16 +7,15 @@
 #include "fabric/mtu.h"
 #include "fabric/rows.h"
 #include "host/module.h"
-#include "weftd/addresses.h"
 #include "weftd/known.h"
 #include "weftd/owners.h"
 #include "weftd/paths.h"
+#include "weftd/tables.h"
 
 struct report {
 	struct daemon *daemon;
 	const struct fabric *fabric;
 	const struct command *command;
-	const struct vswitch *sw; /* whose addresses are being listed */
 	uint32_t node;
 	bool own, stats;
 	struct path_tally *tally;
@@ -84,7 +83,7 @@ struct node_set report_sources(const struct fabric *fabric, const struct command
 			if (picks_node(fabric, command, node))
 				setbit(set.bits, node);
 		}
-	} else if (cmd == WEFT_CMD_PORT_GET || cmd == WEFT_CMD_FDB_GET ||
+	} else if (cmd == WEFT_CMD_PORT_GET || cmd == WEFT_CMD_FDB_GET || cmd == WEFT_CMD_MDB_GET ||
 		   (cmd == WEFT_CMD_PATH_GET && stats)) {
 		for (size_t i = 0; i < fabric->switch_count; i++) {
 			const struct vswitch *sw = fabric->switches[i];
@@ -233,13 +232,6 @@ static void put_port_stats(struct report *report, struct nlmsghdr *row, uint32_t
 	counters_add_drops(datapath, &in, &drops);
 	counters_add_drops(datapath, &out, &drops);
 	put_drops(row, &drops);
-	mnl_attr_put_u32(
-		row, WEFT_A_ADDRESSES,
-		fdb_count(addresses_settled(report->daemon, vni), vni, report->node, number));
-	mnl_attr_put_u64(
-		row, WEFT_A_ADDRESSES_REFUSED,
-		counters_tally(datapath, vni, number, WEFT_TALLY_SOURCE_REFUSED) +
-			counters_tally(datapath, vni, number, WEFT_TALLY_SIGHTING_REFUSED));
 }
 
 static void report_ports(struct report *report, const struct vswitch *sw)
@@ -263,8 +255,10 @@ static void report_ports(struct report *report, const struct vswitch *sw)
 			mtu_put_port(row, report->fabric, limit, ETH_DATA_LEN);
 			mnl_attr_put_u32(row, WEFT_A_STATE, WEFT_STATE_UNKNOWN);
 		}
-		if (report->stats)
+		if (report->stats) {
 			put_port_stats(report, row, sw->vni, port->number);
+			tables_put_port_stats(report->daemon, row, sw, port->number);
+		}
 		report->emit(row, report->context);
 	}
 }
@@ -285,41 +279,6 @@ static void report_paths(struct report *report, const struct vswitch *sw)
 	}
 }
 
-static void report_address(const struct fdb_row *address, void *context)
-{
-	struct report *report = context;
-	struct nlmsghdr *row = start_row(report);
-
-	mnl_attr_put_strz(row, WEFT_A_SWITCH, report->sw->name);
-	mnl_attr_put(row, WEFT_A_MAC, ETH_ALEN, address->key.mac);
-	if (address->key.vlan)
-		mnl_attr_put_u32(row, WEFT_A_VLAN, address->key.vlan);
-	mnl_attr_put_u32(row, WEFT_A_PORT, address->port);
-	mnl_attr_put_strz(row, WEFT_A_NODE, fabric_node_name(report->fabric, report->node));
-	mnl_attr_put_u32(row, WEFT_A_STATIC, address->is_static);
-	if (report->own && !address->is_static)
-		mnl_attr_put_u32(row, WEFT_A_AGE, less(clock_ns(), address->seen) / NS_PER_SEC);
-	if (command_has(report->command, WEFT_A_STATS))
-		mnl_attr_put_u32(row, WEFT_A_MOVES, address->moves);
-	report->emit(row, report->context);
-}
-
-/* Static ones are listed from the store, which has them even where their node is down. */
-static void report_addresses(struct report *report, const struct vswitch *sw)
-{
-	report->sw = sw;
-	for (size_t i = 0; i < sw->static_count; i++) {
-		const struct static_address *address = &sw->statics[i];
-		struct fdb_row row = { .key.vlan = address->vlan, address->port, true };
-
-		memcpy(row.key.mac, address->mac, ETH_ALEN);
-		if (vswitch_find_port(sw, address->port)->node == report->node)
-			report_address(&row, report);
-	}
-	fdb_list(addresses_settled(report->daemon, sw->vni), sw->vni, report->node, report_address,
-		 report);
-}
-
 static void report_switch(struct report *report, const struct vswitch *sw)
 {
 	struct nlmsghdr *row;
@@ -330,7 +289,10 @@ static void report_switch(struct report *report, const struct vswitch *sw)
 	case WEFT_CMD_PATH_GET:
 		return report_paths(report, sw);
 	case WEFT_CMD_FDB_GET:
-		return report_addresses(report, sw);
+	case WEFT_CMD_MDB_GET:
+		return tables_report(&(struct table_report){ report->daemon, report->command, sw,
+							     report->node, report->own,
+							     report->emit, report->context });
 	default:
 		row = start_row(report);
 		row_put_switch(row, report->fabric, sw);

@@ -6,6 +6,7 @@
 #include "datapath/reconcile.h"
 #include "weftd/addresses.h"
 #include "weftd/follower.h"
+#include "weftd/groups.h"
 #include "weftd/neighbours.h"
 #include "weftd/origin.h"
 #include "weftd/resequencer.h"
@@ -72,6 +73,7 @@ void sync_now(struct daemon *daemon)
 	else if (!evtimer_pending(sync->self_activation, NULL))
 		timer_start(sync->self_activation, SELF_ACTIVATION_NS);
 	addresses_review(daemon);
+	groups_review(daemon);
 	neighbours_review_soon(daemon);
 }
 

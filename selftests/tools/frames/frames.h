@@ -7,6 +7,7 @@
 #include <linux/if_ether.h>
 #include <stdbool.h>
 
+#include "base/ip.h"
 #include "base/util.h"
 
 #define BATCH 64
@@ -28,6 +29,7 @@ struct options {
 	uint32_t type;
 	uint32_t tags[MAX_TAGS], tag_count; /* outermost first, each a TPID and a TCI */
 	bool udp;
+	struct ip_address to;
 	uint32_t size, stream, first, count, pps;
 	bool stream_given;
 	uint64_t rate;

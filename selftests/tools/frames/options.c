@@ -49,6 +49,16 @@ static struct address read_address(const char *key, const char *word)
 	return address;
 }
 
+static struct ip_address read_ip(const char *key, const char *word)
+{
+	struct ip_address address;
+	struct error error;
+
+	if (ip_parse(key, word, &address, &error))
+		errx(1, "%s", error.text);
+	return address;
+}
+
 static void add_tag(struct options *options, uint32_t protocol, char *word)
 {
 	uint32_t id = read_number("VLAN", strsep(&word, ":"), 0, 4095);
@@ -95,6 +105,8 @@ static void set_option(struct options *options, const char *key, char *word)
 		options->src = read_address(key, word);
 	else if (!strcmp(key, "dst"))
 		options->dst = read_address(key, word);
+	else if (!strcmp(key, "to"))
+		options->to = read_ip(key, word);
 	else if (!strcmp(key, "vlan"))
 		add_tag(options, ETH_P_8021Q, word);
 	else if (!strcmp(key, "svlan"))

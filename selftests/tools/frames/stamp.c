@@ -3,6 +3,7 @@
 #include <arpa/inet.h>
 #include <err.h>
 #include <netinet/ip.h>
+#include <netinet/ip6.h>
 #include <netinet/udp.h>
 #include <string.h>
 
@@ -43,8 +44,8 @@ static uint8_t *put_address(uint8_t *at, const struct address *base, uint32_t of
 	return put(mempcpy(at, base->bytes, 3), (low[0] << 16 | low[1] << 8 | low[2]) + offset, 3);
 }
 
-/* Between two addresses that RFC 2544 sets aside for benchmarks. */
-static uint8_t *put_udp(uint8_t *at, size_t length)
+/* Unless told, between two addresses that RFC 2544 sets aside for benchmarks. */
+static uint8_t *put_udp(uint8_t *at, size_t length, const struct ip_address *to)
 {
 	struct iphdr ip = {
 		.version = 4,
@@ -63,12 +64,25 @@ static uint8_t *put_udp(uint8_t *at, size_t length)
 	uint16_t words[sizeof(ip) / 2];
 	uint32_t sum = 0;
 
+	memcpy(&ip.daddr, to->bytes, ip_length(to));
 	memcpy(words, &ip, sizeof(ip));
 	for (size_t i = 0; i < ARRAY_SIZE(words); i++)
 		sum += words[i];
 	sum = (sum & 0xffff) + (sum >> 16);
 	ip.check = ~(sum + (sum >> 16));
 	return mempcpy(mempcpy(at, &ip, sizeof(ip)), &udp, sizeof(udp));
+}
+
+static uint8_t *put_ipv6(uint8_t *at, size_t length, const struct ip_address *to)
+{
+	struct ip6_hdr ip = { .ip6_src.s6_addr = { 0x20, 0x01, 0x0d, 0xb8 } };
+
+	ip.ip6_vfc = 6 << 4;
+	ip.ip6_plen = htons(length - sizeof(ip));
+	ip.ip6_nxt = IPPROTO_NONE;
+	ip.ip6_hlim = 1;
+	memcpy(&ip.ip6_dst, to->bytes, sizeof(ip.ip6_dst));
+	return mempcpy(at, &ip, sizeof(ip));
 }
 
 void stamp_build(const struct options *options, uint32_t number, struct frame *frame)
@@ -80,9 +94,12 @@ void stamp_build(const struct options *options, uint32_t number, struct frame *f
 	at = put_address(at, &options->src, number % options->sources);
 	for (size_t i = 0; i < options->tag_count; i++)
 		at = put(at, options->tags[i], TAG_LEN);
-	at = put(at, options->udp ? ETH_P_IP : options->type ?: ETH_P_802_EX1, 2);
-	if (options->udp)
-		at = put_udp(at, end - at);
+	if (options->to.family == AF_INET6)
+		at = put_ipv6(put(at, ETH_P_IPV6, 2), end - at - 2, &options->to);
+	else if (options->udp)
+		at = put_udp(put(at, ETH_P_IP, 2), end - at - 2, &options->to);
+	else
+		at = put(at, options->type ?: ETH_P_802_EX1, 2);
 	if (at + sizeof(stamp) > end)
 		errx(1, "size %u is too small: these headers need %zu", options->size,
 		     at - frame->data + sizeof(stamp));
