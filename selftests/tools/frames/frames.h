@@ -56,6 +56,8 @@ struct throughput {
 
 /* Prints the object on one line, with the throughput if there is one, and frees it. */
 void report(json_t *object, const struct throughput *throughput);
+/* Sorts them, and prints their percentiles. */
+void report_times(uint64_t *times, int answers, int sent);
 
 /* stamp.c: numbered frames. */
 enum stamp_verdict {
@@ -95,5 +97,6 @@ int command_recv(struct options *options);
 int command_dump(struct options *options);
 int command_echo(struct options *options);
 int command_ping(struct options *options);
+int command_move(struct options *options);
 
 #endif

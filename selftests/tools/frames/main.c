@@ -12,6 +12,7 @@ static const char usage[] =
 	"       frames dump FILTER LISTEN\n"
 	"       frames ping FRAME [ pps N ]\n"
 	"       frames echo LISTEN\n"
+	"       frames move dev IFACE,IFACE... src MAC\n"
 	"Each takes [ dev IFACE ] [ count N ] [ seconds SECONDS ]: eth0 and 60 s unless told.\n"
 	"\n"
 	"FRAME  := [ dst MAC ] [ src MAC ] [ sources N ] [ destinations N ] [ size BYTES ]\n"
@@ -32,6 +33,8 @@ static const char usage[] =
 	"dump    Prints each frame that arrives as a line of hex, with its VLAN tags.\n"
 	"ping    Times round trips to an echo, 100 unless told. Prints frames, lost, min_us,\n"
 	"        median_us, p99_us, max_us.\n"
+	"move    Sends one frame from `src` on each interface in turn, and times how soon frames\n"
+	"        for it from all the others come there. Prints as ping does.\n"
 	"\n"
 	"A listener makes FILE once it listens. It ends at its count or time, on SIGTERM, or when\n"
 	"it has had a frame and then none for `idle` seconds.\n";
@@ -42,6 +45,7 @@ static const struct {
 } commands[] = {
 	{ "send", command_send }, { "recv", command_recv }, { "inject", command_inject },
 	{ "dump", command_dump }, { "ping", command_ping }, { "echo", command_echo },
+	{ "move", command_move },
 };
 
 int main(int argc, char **argv)

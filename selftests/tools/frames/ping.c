@@ -58,20 +58,6 @@ static uint64_t round_trip(struct packet_socket *sock, const struct options *opt
 	return 0;
 }
 
-static int compare_times(const void *a, const void *b)
-{
-	const uint64_t *left = a, *right = b;
-
-	return (*left > *right) - (*left < *right);
-}
-
-static json_t *percentile_us(const uint64_t *sorted, size_t count, size_t percent)
-{
-	size_t rank = (count - 1) * percent / 100;
-
-	return count ? json_real(sorted[rank] / 1e3) : json_null();
-}
-
 int command_ping(struct options *options)
 {
 	uint32_t count = options->count ?: DEFAULT_PINGS, sent;
@@ -87,13 +73,7 @@ int command_ping(struct options *options)
 		if (options->pps)
 			sleep_ns(NS_PER_SEC / options->pps);
 	}
-	qsort(times, answers, sizeof(*times), compare_times);
-	report(json_pack("{si si so so so so}", "frames", answers, "lost", sent - answers, "min_us",
-			 percentile_us(times, answers, 0), "median_us",
-			 percentile_us(times, answers, 50), "p99_us",
-			 percentile_us(times, answers, 99), "max_us",
-			 percentile_us(times, answers, 100)),
-	       NULL);
+	report_times(times, answers, sent);
 	free(times);
 	return 0;
 }
