@@ -292,6 +292,7 @@ void snooping_tick(struct snooping *snooping, uint64_t now)
 
 	/* Queriers first, so that no group is pruned for the moment between the two. */
 	for (int queriers = 1; queriers >= 0; queriers--) {
+		/* NOLINTNEXTLINE(clang-analyzer-*): it cannot follow what uthash keeps true. */
 		HASH_ITER(hh, snooping->listeners, listener, next) {
 			if (listener->value.until <= now && is_querier(&listener->key) == queriers)
 				forget(snooping, listener);
