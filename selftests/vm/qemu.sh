@@ -74,7 +74,8 @@ boot() {
 	return "$status"
 }
 
-# boot_once DIRECTORY KERNEL_DIRECTORY SECONDS KERNEL_OPTIONS COMMAND...
+# boot_once DIRECTORY KERNEL_DIRECTORY SECONDS KERNEL_OPTIONS COMMAND...: QEMU_RUNNER may hold words
+# to put before QEMU, and QEMU_OPTIONS more to put after it.
 boot_once() {
 	local job=$1 machine=(-accel kvm -cpu host) input=/dev/null status
 
@@ -89,12 +90,14 @@ boot_once() {
 	must mkdir "$job"
 	start_script "$1" "${@:4}" >"$job/start"
 	must make_initramfs "$1" >"$job/initramfs"
-	timeout --foreground --kill-after 10 "$2" qemu-system-x86_64 "${machine[@]}" -smp 2 -m 2048 \
+	timeout --foreground --kill-after 10 "$2" "${QEMU_RUNNER[@]}" qemu-system-x86_64 \
+		"${machine[@]}" -smp 2 -m 2048 \
 		-nodefaults -display none -no-reboot -serial "file:$job/console" \
 		-chardev "stdio,id=command${INTERACTIVE:+,signal=off}" -serial chardev:command \
 		-kernel "$1/vmlinuz" -initrd "$job/initramfs" -append "$KERNEL_OPTIONS $3" \
 		-virtfs local,path=/,mount_tag=root,security_model=none,readonly=on,multidevs=remap \
-		-virtfs "local,path=${job//,/,,},mount_tag=job,security_model=none" <"$input" &
+		-virtfs "local,path=${job//,/,,},mount_tag=job,security_model=none" \
+		"${QEMU_OPTIONS[@]}" <"$input" &
 	defer stop $!
 	wait $!
 	status=$?

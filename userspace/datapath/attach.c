@@ -20,6 +20,7 @@ struct attached {
 	int index;
 	uint64_t version; /* of the interface, when it was last asked for */
 	enum weft_hook hook;
+	uint32_t mtu; /* when its hooks were last set */
 	bool wants_xdp;
 	bool due; /* its hooks have to be looked at */
 	bool failed;
@@ -58,11 +59,12 @@ bool attach_xdp_suits_port(struct host *host, const struct interface *interface)
 	return !interface->virtual && !device_strips_vlan(host, interface->name);
 }
 
-/* On a virtual link, XDP costs TCP its offloads. */
+/* On a virtual link, XDP costs TCP its offloads. With jumbo frames it would leave all sending to
+ * TC. */
 static bool wants_xdp(struct host *host, const struct interface *interface, uint16_t label,
 		      enum weft_hook hook)
 {
-	if (hook == WEFT_HOOK_TC)
+	if (hook == WEFT_HOOK_TC || (hook == WEFT_HOOK_AUTO && interface->mtu > MOST_XDP_MTU))
 		return false;
 	if (!label)
 		return attach_xdp_suits_port(host, interface);
@@ -166,6 +168,10 @@ static bool set_xdp(struct datapath *datapath, const struct interface *interface
 {
 	const struct datapath_bpf *bpf = datapath->bpf;
 
+	/* Some drivers check only as it is attached, and would later drop long frames unseen. */
+	if (!interface->virtual && attached->mtu &&
+	    interface->mtu > MAX(attached->mtu, MOST_XDP_MTU))
+		hooks_set_xdp(datapath->host, interface->index, NULL);
 	if (attached->wants_xdp) {
 		int ret = hooks_set_xdp(datapath->host, interface->index,
 					link ? bpf->progs.weft_link_xdp : bpf->progs.weft_port_xdp);
@@ -220,6 +226,7 @@ static bool set_hooks(struct datapath *datapath, const struct interface *interfa
 	if (!ret) {
 		set_promiscuity(datapath, interface, &attachment);
 		attachment.xdp = set_xdp(datapath, interface, attached, attachment.label);
+		attached->mtu = interface->mtu;
 	} else if (ret != -ENODEV) {
 		error_system(err, -ret, "cannot attach to interface \"%s\"", interface->name);
 	}

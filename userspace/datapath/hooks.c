@@ -193,6 +193,21 @@ bool hooks_has_foreign_xdp(struct host *host, int index)
 	return fd == -EBUSY;
 }
 
+/* The virtio-net of Linux 6.1 lets the MTU rise too high for XDP, and then not even XDP come off.
+ */
+static int remove_xdp(struct host *host, int index, const struct bpf_xdp_attach_opts *swap)
+{
+	const struct interface *interface = host_find_index(host, index);
+	const uint32_t flags = XDP_FLAGS_DRV_MODE | XDP_FLAGS_REPLACE;
+	int ret = bpf_xdp_detach(index, flags, swap);
+
+	if (ret != -EINVAL || !interface || interface->mtu <= ETH_DATA_LEN ||
+	    host_set_mtu(host, index, ETH_DATA_LEN))
+		return ret;
+	ret = bpf_xdp_detach(index, flags, swap);
+	return host_set_mtu(host, index, interface->mtu) ?: ret;
+}
+
 int hooks_set_xdp(struct host *host, int index, const struct bpf_program *program)
 {
 	int old = open_own_xdp(host, index), fd = program ? bpf_program__fd(program) : -1, ret = 0;
@@ -203,7 +218,9 @@ int hooks_set_xdp(struct host *host, int index, const struct bpf_program *progra
 	if (old < 0)
 		return bpf_xdp_attach(index, fd, XDP_FLAGS_DRV_MODE | XDP_FLAGS_UPDATE_IF_NOEXIST,
 				      NULL);
-	if (!program || describe(old).id != describe(fd).id)
+	if (!program)
+		ret = remove_xdp(host, index, &swap);
+	else if (describe(old).id != describe(fd).id)
 		ret = bpf_xdp_attach(index, fd, XDP_FLAGS_DRV_MODE | XDP_FLAGS_REPLACE, &swap);
 	close(old);
 	return ret;

@@ -276,6 +276,16 @@ int host_set_flag(struct host *host, int index, unsigned int flag, bool on)
 	return host_request(host, link_message(RTM_SETLINK, 0, header));
 }
 
+int host_set_mtu(struct host *host, int index, uint32_t mtu)
+{
+	struct nl_msg *message =
+		link_message(RTM_SETLINK, 0, (struct ifinfomsg){ .ifi_index = index });
+
+	if (message)
+		nla_put_u32(message, IFLA_MTU, mtu);
+	return host_request(host, message);
+}
+
 static void take_dropped(struct nl_msg *message, void *dropped)
 {
 	struct nlattr *attr = find_attribute(message, IFLA_STATS64);

@@ -57,6 +57,7 @@ typedef void host_answer_fn(struct nl_msg *message, void *context);
 int host_ask(struct host *host, struct nl_msg *message, host_answer_fn *answer, void *context);
 
 int host_set_flag(struct host *host, int index, unsigned int flag, bool on);
+int host_set_mtu(struct host *host, int index, uint32_t mtu);
 /* Frames that it has dropped, in both directions. */
 uint64_t host_dropped(struct host *host, int index);
 /* In any mode. */
