@@ -60,7 +60,7 @@ static __always_inline long outer_resize(struct frame *frame, __u16 type)
 	return reread_protocol(frame->skb);
 }
 
-/* Leaves the new header in `outer`. */
+/* Only at TC. Leaves the new header in `outer`, and a NIC's sum of the frame right. */
 static __always_inline long outer_narrow(struct frame *frame, struct outer *outer)
 {
 	const struct ipv6hdr *wide = &outer->wide.ip;
@@ -75,9 +75,9 @@ static __always_inline long outer_narrow(struct frame *frame, struct outer *oute
 
 	ip.check = weft_ip_checksum(&ip);
 	outer->eth.h_proto = bpf_htons(ETH_P_IP);
-	outer->header.ip = ip;
 	if (outer_resize(frame, ETH_P_IP) ||
-	    frame_store(frame, 0, &outer->eth, ETH_HLEN + sizeof(ip)))
+	    frame_store(frame, 0, &outer->eth, ETH_HLEN) ||
+	    bpf_skb_store_bytes(frame->skb, ETH_HLEN, &ip, sizeof(ip), BPF_F_RECOMPUTE_CSUM))
 		return -ENOMEM;
 	return frame_load(frame, 0, &outer->eth, OUTER_LEN);
 }

@@ -10,6 +10,7 @@
 #define ECHO 0x86
 #define NOTICE 0x87
 #define THIRD_HOST 0x33
+#define TEST_SKB_CHECKSUM_COMPLETE (1U << 2)
 
 enum way {
 	DIRECT,
@@ -62,6 +63,34 @@ static void frames_are_tagged_and_untagged_for_each_way(void **state)
 		assert_outcome(run_receive(PORT_A, &out), "sent to link_a", &frame);
 		frame = coming(packet_tagged(&arriving, &in), way);
 		assert_outcome(run_receive(LINK_A, &frame), "sent to port_a", &in);
+	}
+}
+
+/* Some NICs hand over the sum of all bytes, and the host behind a veth relies on it. */
+static void a_nics_sum_stays_right(void **state)
+{
+	const int program = bpf_program__fd(rig.datapath.bpf->progs.weft_link_tc);
+
+	for (int i = 0; i < WAY_COUNT * 6; i++) {
+		struct packet inner = packet_plain(MAC_A, MAC_FAR, 100 + i % 2), frame;
+		const struct tagging tagging = rig_arriving(5);
+		struct __sk_buff skb = { .ifindex = rig.ifindex[LINK_A] };
+		LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = frame.bytes, .ctx_in = &skb,
+			    .ctx_size_in = sizeof(skb), .flags = TEST_SKB_CHECKSUM_COMPLETE);
+		int ret;
+
+		for (int tags = 0; tags < i % 3; tags++)
+			packet_push_vlan(&inner, ETH_P_8021Q, 100);
+		set_ways(state, i / 6, DIRECT);
+		frame = coming(packet_tagged(&tagging, &inner), i / 6);
+		run.data_size_in = frame.length;
+		ret = bpf_prog_test_run_opts(program, &run);
+		if (ret == -EINVAL) {
+			print_message("a dry run checks the sum only from Linux 6.11 on\n");
+			skip();
+		}
+		assert_int_equal(ret, 0);
+		assert_int_equal(rig_meter(&rig.exits[PORT_A].rate).packets, 1);
 	}
 }
 
@@ -238,6 +267,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		HOOK_TESTS(frames_are_tagged_and_untagged_for_each_way),
+		TC_TEST(a_nics_sum_stays_right),
 		HOOK_TESTS(transit_joins_any_two_ways),
 		HOOK_TESTS(only_the_neighbour_is_heard),
 		HOOK_TESTS(the_peers_other_geneve_traffic_is_the_hosts),
