@@ -65,6 +65,9 @@ int weft_resume(struct __sk_buff *skb)
 		return key.kind == WEFT_KIND_LINK ?
 			       link_drop(&frame, key.id, WEFT_DROP_NO_LINK) :
 			       frame_drop(&frame, exit ? &key : NULL, WEFT_DROP_NO_PORT);
+	if (meter->key.kind == WEFT_KIND_PORT_OUT && exit_is_checked(exit) &&
+	    spanning_blocks(&key, policy_of(key.vni, key.id)))
+		return frame_drop(&frame, &key, WEFT_DROP_BLOCKED);
 	if (meter->key.kind != WEFT_KIND_PORT_IN)
 		return bpf_redirect(exit->ifindex, 0);
 	port = bpf_map_lookup_elem(&ports, &exit->ifindex);

@@ -47,7 +47,7 @@ static __always_inline int entry_without_policy(const struct entry *entry)
 static __always_inline int entry_refuse(const struct entry *entry, enum weft_drop reason)
 {
 	frame_drop(&entry->frame, &entry->port->key, reason);
-	return MARKS_REFUSED;
+	return entry->frame.marks & MARK_ONLY_SOURCE ? (int)entry->frame.marks : MARKS_REFUSED;
 }
 
 /* Marks the frame. This is done again after every detour, as marks do not last through one. */
@@ -67,6 +67,23 @@ static __always_inline enum weft_drop entry_classify(struct entry *entry)
 	return WEFT_DROP_NONE;
 }
 
+static __always_inline int entry_take_bpdu(const struct entry *entry)
+{
+	enum weft_drop refusal = spanning_receive(&entry->frame, entry->port);
+
+	return refusal ? entry_refuse(entry, refusal) : MARKS_REFUSED;
+}
+
+/* After the checks that decide whether a source may be learned, and before all others. */
+static __always_inline enum weft_drop entry_check_state(struct entry *entry)
+{
+	enum weft_stp_state state = spanning_state_of(&entry->port->key, entry->policy);
+
+	if (state == WEFT_STP_LEARNING && !(entry->frame.marks & MARK_NO_LEARNING))
+		entry->frame.marks |= MARK_ONLY_SOURCE;
+	return state == WEFT_STP_FORWARDING ? WEFT_DROP_NONE : WEFT_DROP_BLOCKED;
+}
+
 /* Once for each frame, before it is cut or metered. Returns its marks, or MARKS_REFUSED. */
 __noinline int check_entry(struct __sk_buff *skb, __u32 ifindex, __u32 source_refusal)
 {
@@ -77,8 +94,11 @@ __noinline int check_entry(struct __sk_buff *skb, __u32 ifindex, __u32 source_re
 		return entry_without_policy(&entry);
 	mirror_copy(&entry.frame, &entry.port->key, entry.policy, entry.port->rate.meter);
 	refusal = address_refusal(&entry.eth);
+	if (!refusal && spanning_takes(entry.policy, entry.eth.h_dest))
+		return entry_take_bpdu(&entry);
 	refusal = refusal ?: entry_classify(&entry);
 	refusal = refusal ?: source_refusal;
+	refusal = refusal ?: entry_check_state(&entry);
 	refusal = refusal ?:
 			    storm_refusal(&entry.frame, &entry.port->key, entry.policy,
 					  entry.eth.h_dest);
@@ -94,6 +114,7 @@ __noinline int recheck_entry(struct __sk_buff *skb, __u32 ifindex, __u32 source_
 	if (!entry_init(&entry, skb, ifindex))
 		return entry_without_policy(&entry);
 	refusal = source_refusal ?: entry_classify(&entry);
+	refusal = refusal ?: entry_check_state(&entry);
 	return refusal ? entry_refuse(&entry, refusal) : (int)entry.frame.marks;
 }
 

@@ -5,12 +5,15 @@
 
 #include "meter.h"
 #include "mirror.h"
+#include "spanning.h"
 #include "vlan.h"
 
 /* Why a frame with these marks may not leave by a checked port, or WEFT_DROP_NONE. */
 static __always_inline enum weft_drop exit_refusal(const struct weft_key *port,
 						   const struct weft_policy *policy, __u32 marks)
 {
+	if (spanning_blocks(port, policy))
+		return WEFT_DROP_BLOCKED;
 	if (policy->flags & WEFT_POLICY_FILTERING && !vlan_is_member(&policy->vlans, marks))
 		return WEFT_DROP_VLAN;
 	if (marks & MARK_ISOLATED && policy->flags & WEFT_POLICY_ISOLATED)

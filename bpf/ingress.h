@@ -96,7 +96,9 @@ static __always_inline bool passes_checks(struct frame *frame, const struct weft
 	marks = after == STAGE_NONE ? check_entry(frame->skb, ifindex, refusal) :
 				      recheck_entry(frame->skb, ifindex, refusal);
 	frame->marks = marks;
-	return marks != MARKS_REFUSED;
+	if (marks != MARKS_REFUSED && marks & MARK_ONLY_SOURCE)
+		learn(frame, port, marks_vlan(marks), eth->h_source);
+	return marks != MARKS_REFUSED && !(marks & MARK_ONLY_SOURCE);
 }
 
 /* `after` is the detour that the frame comes from, if any. */

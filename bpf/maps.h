@@ -5,6 +5,7 @@
 
 #include <stdbool.h>
 
+#include <weft/gate.h>
 #include <weft/groups.h>
 #include <weft/maps.h>
 
@@ -64,6 +65,7 @@ HASH(ports, __u32, struct weft_port, WEFT_MAX_NODE_METERS / 2);
 HASH(exits, struct weft_key, struct weft_exit, WEFT_MAX_NODE_METERS);
 HASH(policies, struct weft_key, struct weft_policy, WEFT_MAX_NODE_METERS / 2);
 HASH(node_vlans, struct weft_key, struct weft_vlans, WEFT_MAX_NODE_FLOWS);
+HASH(gates, struct weft_key, struct weft_gate_entry, WEFT_MAX_NODE_METERS / 2);
 HASH(switches, __u32, struct weft_switch, WEFT_MAX_SWITCHES + 1);
 HASH(routes, struct weft_key, struct weft_route, WEFT_MAX_NODE_FLOWS);
 HASH(addresses, struct weft_address_key, struct weft_address, WEFT_MAX_NODE_ADDRESSES);
@@ -83,6 +85,7 @@ struct {
 ARRAY(meters, struct weft_meter, WEFT_MAX_NODE_METERS + 1);
 HASH(spent, struct weft_key, struct weft_spent, WEFT_MAX_NODE_METERS / 2);
 HASH(flows, struct weft_key, struct weft_flow, WEFT_MAX_NODE_FLOWS);
+HASH(gate_news, struct weft_key, struct weft_news, WEFT_MAX_NODE_METERS / 2);
 HASH(learners, __u32, struct weft_learner, WEFT_MAX_SWITCHES);
 HASH(branches, struct weft_key, struct weft_branch, WEFT_MAX_NODE_METERS / 2 + WEFT_MAX_NODE_FLOWS);
 

@@ -19,6 +19,7 @@
 #define MARK_CHECKED (1U << 24)
 #define MARK_TAGGED (1U << 25) /* it still has its VLAN's tag */
 #define MARK_NO_LEARNING (1U << 26)
+#define MARK_ONLY_SOURCE (1U << 29) /* it has been dropped and counted, but is to be learned */
 #define MARK_WANTED (1U << 30) /* of one copy of a flood: snooping knows that it is */
 
 /* In place of marks: the frame has been dropped and counted, or used up. */

@@ -43,6 +43,7 @@ struct weft_bpdu {
 };
 
 #define WEFT_BPDU_TCN_SIZE __builtin_offsetof(struct weft_bpdu, flags)
+#define WEFT_BPDU_VECTOR_SIZE 22 /* from `root` to `port` */
 #define WEFT_BPDU_CONFIG_SIZE __builtin_offsetof(struct weft_bpdu, version_1_length)
 
 _Static_assert(sizeof(struct weft_bpdu) == ETH_HLEN + 3 + 36, "9.3.3");
@@ -52,7 +53,7 @@ static inline __u32 weft_bpdu_u16(const __u8 *bytes)
 	return bytes[0] << 8 | bytes[1];
 }
 
-/* 9.3.4. `size` is that of the whole frame; where it is short, the rest of `bpdu` is zeroes. */
+/* 9.3.4. `size` is that of the whole frame. What `bpdu` has beyond it does not matter. */
 static inline int weft_bpdu_is_valid(const struct weft_bpdu *bpdu, __u32 size)
 {
 	__u32 stated = ETH_HLEN + weft_bpdu_u16(bpdu->length);

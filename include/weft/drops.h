@@ -28,7 +28,10 @@
 	X(STORM_UNICAST, "storm_unicast") /* to be flooded, and over the port's limit */        \
 	X(STORM_MULTICAST, "storm_multicast")                                                   \
 	X(STORM_BROADCAST, "storm_broadcast")                                                   \
-	X(MIRROR_COPY, "mirror_copy") /* a mirror's copy, with no room or no way */
+	X(MIRROR_COPY, "mirror_copy") /* a mirror's copy, with no room or no way */             \
+	X(BLOCKED, "blocked") /* from or for a port that spanning tree keeps from forwarding */ \
+	X(BAD_BPDU, "bad_bpdu") /* for the bridges' group address, but no valid BPDU */         \
+	X(BPDU_RATE, "bpdu_rate") /* one BPDU too many for the daemon */
 
 enum weft_drop {
 	WEFT_DROP_NONE,

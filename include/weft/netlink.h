@@ -153,6 +153,23 @@ enum weft_attr {
 	WEFT_A_PRUNING, /* u32, 0 or 1: the group goes only to its listeners */
 	WEFT_A_BAD_REPORTS, /* u64: malformed IGMP and MLD messages */
 
+	/* Spanning tree: a port's setting, then a switch's row, then a port's. */
+	WEFT_A_SHARED, /* u32, 0 or 1 */
+	WEFT_A_BRIDGE_ID, /* string: the priority and the address in hexadecimal, with a dot between
+			   */
+	WEFT_A_ROOT_ID, /* likewise */
+	WEFT_A_ROOT_PORT, /* u32; absent on the root */
+	WEFT_A_ROOT_COST, /* u32 */
+	WEFT_A_TOPOLOGY_CHANGES, /* u64 */
+	WEFT_A_STP_STATE, /* u32: enum weft_stp_state */
+	WEFT_A_STP_ROLE, /* u32: enum weft_stp_role */
+	WEFT_A_STP_PROTOCOL, /* u32: enum weft_stp; what the port speaks */
+	WEFT_A_STP_COST, /* u32: as set, or from its rate */
+	WEFT_A_STP_EDGE, /* u32, 0 or 1: as things stand */
+	WEFT_A_GUARDED, /* u32, 0 or 1: BPDU guard has shut it */
+	WEFT_A_IN_BPDUS, /* u64 */
+	WEFT_A_OUT_BPDUS, /* u64 */
+
 	__WEFT_A_COUNT
 };
 

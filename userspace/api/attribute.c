@@ -44,6 +44,18 @@ static const char *const protocols[] = {
 	[WEFT_STP_RAPID] = "rstp",
 };
 
+static const char *const stp_states[] = {
+	[WEFT_STP_DISCARDING] = "discarding",
+	[WEFT_STP_LEARNING] = "learning",
+	[WEFT_STP_FORWARDING] = "forwarding",
+};
+
+static const char *const stp_roles[] = {
+	[WEFT_ROLE_DISABLED] = "disabled",     [WEFT_ROLE_ROOT] = "root",
+	[WEFT_ROLE_DESIGNATED] = "designated", [WEFT_ROLE_ALTERNATE] = "alternate",
+	[WEFT_ROLE_BACKUP] = "backup",
+};
+
 static const char *const hooks[] = {
 	[WEFT_HOOK_AUTO] = "auto",
 	[WEFT_HOOK_XDP] = "xdp",
@@ -153,6 +165,20 @@ const struct attribute attributes[__WEFT_A_COUNT] = {
 	[WEFT_A_PORT_PRIORITY] = { "priority", RANGE(0, 240), .step = 16, OF_PORT(priority) },
 	[WEFT_A_EDGE] = { "edge", CHOICES(tristates), OF_PORT(edge) },
 	[WEFT_A_BPDU_GUARD] = { "bpdu_guard", TOGGLE, OF_PORT(bpdu_guard) },
+	[WEFT_A_SHARED] = { "shared", TOGGLE, OF_PORT(shared) },
+	[WEFT_A_BRIDGE_ID] = { "bridge_id", .kind = KIND_TEXT },
+	[WEFT_A_ROOT_ID] = { "root_id", .kind = KIND_TEXT },
+	[WEFT_A_ROOT_PORT] = { "root_port", .kind = KIND_NUMBER },
+	[WEFT_A_ROOT_COST] = { "root_cost", .kind = KIND_NUMBER },
+	[WEFT_A_TOPOLOGY_CHANGES] = { "topology_changes", .kind = KIND_COUNTER },
+	[WEFT_A_STP_STATE] = { "stp_state", CHOICES(stp_states) },
+	[WEFT_A_STP_ROLE] = { "stp_role", CHOICES(stp_roles) },
+	[WEFT_A_STP_PROTOCOL] = { "stp_protocol", CHOICES(protocols) },
+	[WEFT_A_STP_COST] = { "stp_cost", .kind = KIND_NUMBER },
+	[WEFT_A_STP_EDGE] = { "stp_edge", TOGGLE },
+	[WEFT_A_GUARDED] = { "guarded", TOGGLE },
+	[WEFT_A_IN_BPDUS] = { "in_bpdus", .kind = KIND_COUNTER },
+	[WEFT_A_OUT_BPDUS] = { "out_bpdus", .kind = KIND_COUNTER },
 
 	[WEFT_A_VLAN_FILTERING] = { "vlan_filtering", TOGGLE, OF_SWITCH(vlan_filtering) },
 	[WEFT_A_SNOOPING] = { "snooping", TOGGLE, OF_SWITCH(snooping) },

@@ -23,6 +23,7 @@ struct port_settings {
 	uint32_t priority;
 	uint32_t edge; /* enum weft_tristate */
 	uint32_t bpdu_guard;
+	uint32_t shared; /* its LAN may have several other bridges */
 
 	uint32_t learning;
 	uint32_t unicast_flood, multicast_flood, broadcast_flood; /* out of the port */

@@ -72,6 +72,14 @@ uint64_t clock_ns(void)
 	return now.tv_sec * NS_PER_SEC + now.tv_nsec;
 }
 
+uint64_t random_u64(void)
+{
+	uint64_t value;
+
+	arc4random_buf(&value, sizeof(value));
+	return value;
+}
+
 char *sibling_program(const char *name)
 {
 	char self[PATH_MAX] = "";

@@ -31,6 +31,8 @@ void copy_string(char *to, const char *from, size_t size);
 
 /* CLOCK_MONOTONIC, which is also the datapath's clock. Engines never call it. */
 uint64_t clock_ns(void);
+/* Likewise. */
+uint64_t random_u64(void);
 
 /* The path of a program installed beside the running one. The caller frees it. */
 char *sibling_program(const char *name);

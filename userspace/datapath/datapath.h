@@ -43,6 +43,7 @@ struct datapath {
 	struct pages snapshot;
 	int addresses_fd, drops_fd, flows_fd, meters_fd, past_traffic_fd;
 	int sightings_fd, greetings_fd, echoes_fd, faults_fd, alarms_fd, punts_fd;
+	int gates_fd, gate_news_fd;
 	int learners_fd, full_ports_fd, listeners_fd, snooping_lease_fd;
 	struct mirror branches;
 

@@ -244,6 +244,8 @@ static void open_maps(struct datapath *datapath)
 	datapath->echoes_fd = bpf_map__fd(bpf->maps.echoes);
 	datapath->faults_fd = bpf_map__fd(bpf->maps.faults);
 	datapath->punts_fd = bpf_map__fd(bpf->maps.punts);
+	datapath->gates_fd = bpf_map__fd(bpf->maps.gates);
+	datapath->gate_news_fd = bpf_map__fd(bpf->maps.gate_news);
 	datapath->alarms_fd = bpf_map__fd(bpf->maps.alarms);
 	datapath->snapshot = (struct pages){ bpf_map__fd(bpf->maps.snapshot),
 					     bpf_map__value_size(bpf->maps.snapshot) };

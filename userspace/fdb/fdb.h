@@ -87,6 +87,8 @@ void fdb_hear(struct fdb *fdb, uint32_t node, const struct fdb_batch *batch, uin
 void fdb_exchange(struct fdb *fdb, uint32_t node);
 /* What a node has learned; a port or VLAN of 0 means all. If it is this node, all are told. */
 void fdb_flush(struct fdb *fdb, uint32_t vni, uint32_t node, uint16_t port, uint16_t vlan);
+/* What a port of this node has had no frame from since that time. */
+void fdb_flush_idle(struct fdb *fdb, uint32_t vni, uint16_t port, uint64_t since);
 /* About once a second. */
 void fdb_tick(struct fdb *fdb, uint64_t now);
 

@@ -113,6 +113,15 @@ void fdb_flush(struct fdb *fdb, uint32_t vni, uint32_t node, uint16_t port, uint
 		queue_add(table, node, &news);
 }
 
+void fdb_flush_idle(struct fdb *fdb, uint32_t vni, uint16_t port, uint64_t since)
+{
+	const struct fdb_news news = { .port = port, .event = TASK_FLUSH_IDLE, .seen = since };
+	struct table *table = table_find(fdb, vni);
+
+	if (table)
+		queue_add(table, fdb->user.node, &news);
+}
+
 static void ask_for_what_is_lacking(struct table *table)
 {
 	for (size_t i = 0; i < table->peer_count; i++) {

@@ -51,6 +51,10 @@ static void visit(struct table *table, const struct task *task, struct address *
 	switch (task->news.event) {
 	case TASK_AGEING:
 		return age(table, address);
+	case TASK_FLUSH_IDLE:
+		if (table_last_seen(table, address) < task->news.seen)
+			table_forget(table, address);
+		return;
 	case TASK_REVIEW:
 		return review(table, address);
 	case FDB_LIST_WANTED:

@@ -48,6 +48,7 @@ enum task_kind {
 	TASK_SIGHTING = __FDB_EVENT_COUNT,
 	TASK_REVIEW,
 	TASK_AGEING,
+	TASK_FLUSH_IDLE, /* what a port has not seen since the task's time */
 };
 
 /* Its event may also be an enum task_kind, and its time is on this node's clock. */

@@ -100,6 +100,7 @@ static void describe(struct interface *interface, struct rtnl_link *link)
 		memcpy(interface->mac, nl_addr_get_binary_addr(address), sizeof(interface->mac));
 	interface->up = flags & IFF_UP;
 	interface->carrier = interface->up && flags & IFF_LOWER_UP;
+	rtnl_link_get_carrier_changes(link, &interface->carrier_changes);
 	interface->promiscuous = flags & IFF_PROMISC;
 	interface->enslaved = rtnl_link_get_master(link);
 	interface->virtual = kind;

@@ -19,7 +19,7 @@ struct interface {
 	uint64_t serial; /* tells it from an earlier one with the same index */
 	uint64_t version; /* new after any change, and never that of another interface */
 	uint64_t tc_version; /* the same, for what others do to its qdiscs, classes and filters */
-	uint32_t mtu, xdp_program;
+	uint32_t mtu, xdp_program, carrier_changes;
 	uint8_t mac[6];
 	bool ethernet, up, carrier, promiscuous, enslaved;
 	bool veth, tap, of_module; /* the last is made by weft.ko */

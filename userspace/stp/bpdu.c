@@ -41,6 +41,22 @@ int stp_vector_compare(const struct stp_vector *a, const struct stp_vector *b)
 	return a->port - b->port;
 }
 
+static void put_vector(struct weft_bpdu *wire, const struct stp_vector *vector)
+{
+	PUT(wire->root, vector->root);
+	PUT(wire->cost, vector->cost);
+	PUT(wire->bridge, vector->bridge);
+	PUT(wire->port, vector->port);
+}
+
+void stp_vector_put(const struct stp_vector *vector, uint8_t bytes[WEFT_BPDU_VECTOR_SIZE])
+{
+	struct weft_bpdu wire;
+
+	put_vector(&wire, vector);
+	memcpy(bytes, (uint8_t *)&wire + offsetof(struct weft_bpdu, root), WEFT_BPDU_VECTOR_SIZE);
+}
+
 bool stp_bpdu_parse(const uint8_t *frame, size_t size, struct stp_bpdu *bpdu)
 {
 	struct weft_bpdu wire = {};
@@ -85,10 +101,7 @@ void stp_bpdu_build(const struct stp_bpdu *bpdu, const uint8_t *source, uint8_t 
 		size = WEFT_BPDU_TCN_SIZE;
 	memcpy(wire.from, source, ETH_ALEN);
 	PUT(wire.length, size - ETH_HLEN);
-	PUT(wire.root, bpdu->vector.root);
-	PUT(wire.cost, bpdu->vector.cost);
-	PUT(wire.bridge, bpdu->vector.bridge);
-	PUT(wire.port, bpdu->vector.port);
+	put_vector(&wire, &bpdu->vector);
 	PUT(wire.message_age, bpdu->times.message_age * TIME_UNIT);
 	PUT(wire.max_age, bpdu->times.max_age * TIME_UNIT);
 	PUT(wire.hello_time, bpdu->times.hello_time * TIME_UNIT);

@@ -10,6 +10,7 @@
 #include <weft/bpdu.h>
 
 #define STP_ADDRESS_BITS 48 /* of a bridge id, below its priority */
+#define STP_ADDRESS_MASK ((UINT64_C(1) << STP_ADDRESS_BITS) - 1)
 #define STP_PORT_NUMBER_MASK 0x0fff /* of a port id, likewise */
 
 /* 17.6. Lower is better, field by field. */
@@ -32,6 +33,8 @@ struct stp_bpdu {
 };
 
 int stp_vector_compare(const struct stp_vector *a, const struct stp_vector *b);
+/* As a BPDU has it. */
+void stp_vector_put(const struct stp_vector *vector, uint8_t bytes[WEFT_BPDU_VECTOR_SIZE]);
 
 /*
  * Of a frame of `size` bytes, reads no more than a struct weft_bpdu. Returns false if it is

@@ -21,8 +21,7 @@ static void propagate(struct stp *stp, const struct stp_port *from, enum stp_flu
 		stp->changes += !stp->changing_while;
 		stp->changing_while = stp->changing_while ?: stp->config.times.hello_time + 1;
 	}
-	for_each_port(port, stp)
-	{
+	for_each_port(port, stp) {
 		if (port == from || port->is.change != STP_CHANGE_ACTIVE)
 			continue;
 		announce(stp, &port->is);
@@ -52,6 +51,7 @@ static void follow(struct stp *stp, struct stp_port *port)
 	/* DETECTED */
 	if (is->change == STP_CHANGE_LEARNING && is->state == WEFT_STP_FORWARDING && !is->edge) {
 		is->change = STP_CHANGE_ACTIVE;
+		stp->changing_while = 0;
 		announce(stp, is);
 		propagate(stp, port, STP_FLUSH_ALL);
 		port->rcvd_tc_ack = false;
@@ -72,9 +72,9 @@ static void follow(struct stp *stp, struct stp_port *port)
 
 void stp_follow_changes(struct stp *stp)
 {
-	for_each_port(port, stp) retire(port);
 	for_each_port(port, stp)
-	{
+		retire(port);
+	for_each_port(port, stp) {
 		follow(stp, port);
 		port->rcvd_tc = STP_FLUSH_NONE;
 		port->rcvd_tcn = port->rcvd_tc_ack = false;

@@ -8,10 +8,11 @@
 #define LEAST_HELLO_TIME 1 /* 17.21.13 */
 /* The root's word is taken for the forward delay, down to the least that Linux can be set to. */
 #define LEAST_FORWARD_DELAY 2
+#define FORMER_ROOT_TIME 4
 
 static bool is_same_bridge(uint64_t a, uint64_t b)
 {
-	return !((a ^ b) << (64 - STP_ADDRESS_BITS));
+	return !((a ^ b) & STP_ADDRESS_MASK);
 }
 
 static bool is_same_sender(const struct stp_vector *a, const struct stp_vector *b)
@@ -64,8 +65,10 @@ static void take_designated(struct stp *stp, struct stp_port *port)
 	struct stp_memory *is = &port->is;
 	int order = stp_vector_compare(&message->vector, &is->vector);
 
-	/* INFERIOR_DESIGNATED, with 17.21.10 as IEEE 802.1Q has corrected it. */
+	/* INFERIOR_DESIGNATED, with 17.21.10 as IEEE 802.1Q has corrected it, and the reply of STP.
+	 */
 	if (order > 0 && !is_same_sender(&message->vector, &is->vector)) {
+		is->new_info |= is->info == STP_INFO_MINE;
 		if (message->flags & WEFT_BPDU_LEARNING) {
 			is->disputed = true;
 			is->agreed = false;
@@ -92,24 +95,72 @@ static void take_designated(struct stp *stp, struct stp_port *port)
 	is->rcvd_info_while = times.message_age < times.max_age ? 3 * times.hello_time : 0;
 }
 
-/* NOT_DESIGNATED. An agreement under another root answers an earlier proposal. */
+/* An agreement does not say which proposal it answers, so beyond the standard few are trusted. */
+static bool is_agreement(const struct stp *stp, const struct stp_port *port)
+{
+	const struct stp_bpdu *message = &port->message;
+	const struct stp_memory *is = &port->is;
+
+	if (!stp->config.rapid || port->config.shared || !(message->flags & WEFT_BPDU_AGREEMENT) ||
+	    is->info != STP_INFO_MINE || message->vector.root != is->vector.root ||
+	    is_same_bridge(message->vector.bridge, stp->config.id))
+		return false;
+	return is->agreed || (!is->new_info && is->updates <= MOST_CALM_UPDATES);
+}
+
+/* NOT_DESIGNATED. A neighbour that cites a better way than the port's has not heard its last word.
+ */
 static void take_answer(struct stp *stp, struct stp_port *port)
 {
 	const struct stp_bpdu *message = &port->message;
+	struct stp_memory *is = &port->is;
 
-	if (stp_vector_compare(&message->vector, &port->is.vector) < 0)
+	/* Beyond the standard: what it said as the designated port holds no more. */
+	if (is->info == STP_INFO_RECEIVED && is_same_sender(&message->vector, &is->vector))
+		is->rcvd_info_while = 0;
+	if (stp_vector_compare(&message->vector, &is->vector) < 0) {
+		if (is->info == STP_INFO_MINE && is->send_rstp) {
+			is->agreed = is->synced = false;
+			is->sync = is->new_info = true;
+		}
 		return;
-	port->is.agreed = stp->config.rapid && !port->config.shared &&
-			  message->flags & WEFT_BPDU_AGREEMENT && port->is.info == STP_INFO_MINE &&
-			  message->vector.root == port->is.vector.root;
-	port->is.proposing &= !port->is.agreed;
+	}
+	is->agreed = is_agreement(stp, port);
+	is->proposing &= !is->agreed;
 	set_change_flags(port);
+}
+
+/*
+ * Beyond the standard. When the root takes a worse priority, word of its old id would go round the
+ * network's loops until it is too old, and can open them meanwhile.
+ */
+static void note_former_root(struct stp *stp, uint64_t sender)
+{
+	if (stp->former_root_while && sender == stp->former_root) {
+		stp->former_root_while = 0;
+		stp->reselect = true;
+	} else if (stp->root_port && is_same_bridge(sender, stp->root.root) &&
+		   sender > stp->root.root) {
+		stp->former_root = stp->root.root;
+		stp->former_root_while = FORMER_ROOT_TIME;
+		stp->reselect = true;
+	}
+}
+
+static bool leads_to_a_root(const struct stp *stp, const struct stp_memory *is)
+{
+	return is->info == STP_INFO_RECEIVED &&
+	       !is_same_bridge(is->vector.bridge, stp->config.id) &&
+	       !is_same_bridge(is->vector.root, stp->config.id) &&
+	       !(stp->former_root_while && is->vector.root == stp->former_root);
 }
 
 void stp_update_information(struct stp *stp, struct stp_port *port)
 {
 	if (port->has_message) {
 		port->has_message = false;
+		if (port->message.type != WEFT_BPDU_TCN)
+			note_former_root(stp, port->message.vector.bridge);
 		if (port->message.type == WEFT_BPDU_TCN)
 			port->rcvd_tcn = true;
 		else if ((port->message.flags & WEFT_BPDU_ROLE) == WEFT_BPDU_DESIGNATED)
@@ -129,13 +180,11 @@ static void select_root(struct stp *stp)
 	stp->root = (struct stp_vector){ .root = stp->config.id, .bridge = stp->config.id };
 	stp->root_times = stp->config.times;
 	stp->root_port = NULL;
-	for_each_port(port, stp)
-	{
+	for_each_port(port, stp) {
 		struct stp_vector path = port->is.vector;
 		int order;
 
-		if (port->is.info != STP_INFO_RECEIVED ||
-		    is_same_bridge(path.bridge, stp->config.id))
+		if (!leads_to_a_root(stp, &port->is))
 			continue;
 		path.cost = MIN((uint64_t)path.cost + port->config.cost, UINT32_MAX);
 		order = stp_vector_compare(&path, &stp->root);
@@ -159,12 +208,19 @@ static void designate(struct stp *stp, struct stp_port *port)
 
 	if (is->info == STP_INFO_MINE && !order && !times_differ(&times, &is->times))
 		return;
+	/*
+	 * Beyond the standard. The neighbour has not agreed to a link that turns round, and a worse
+	 * way to the root may be this port's own word come back. So it discards until the neighbour
+	 * has.
+	 */
+	is->sync |= (is->info != STP_INFO_MINE || order > 0) && is->bridged && is->send_rstp;
 	is->proposing = is->proposed = is->agree = false;
 	is->agreed &= is->info == STP_INFO_MINE && order <= 0;
 	is->synced &= is->agreed;
 	is->vector = vector;
 	is->times = times;
 	is->info = STP_INFO_MINE;
+	is->updates += is->updates <= MOST_CALM_UPDATES;
 	is->new_info = true;
 }
 
@@ -187,8 +243,7 @@ void stp_select_roles(struct stp *stp)
 {
 	stp->reselect = false;
 	select_root(stp);
-	for_each_port(port, stp)
-	{
+	for_each_port(port, stp) {
 		port->is.role = role_for(stp, port);
 		if (port->is.role == WEFT_ROLE_DESIGNATED)
 			designate(stp, port);

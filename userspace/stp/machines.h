@@ -6,19 +6,22 @@
 #ifndef STP_MACHINES_H
 #define STP_MACHINES_H
 
+#include <sys/param.h>
 #include <utlist.h>
 
 #include "stp/stp.h"
 
 #define MIGRATE_TIME 3 /* 17.13.9 */
+#define MOST_CALM_UPDATES 2 /* of a port's vector, in a second */
 
 #define for_each_port(port, stp) \
 	for (struct stp_port * (port) = (stp)->ports; (port); (port) = (port)->next)
 
-/* 17.20.5 */
+/* 17.20.5, but long enough for a neighbour that may send only one BPDU a second to object. */
 static inline uint16_t forward_delay(const struct stp *stp, const struct stp_port *port)
 {
-	return port->is.send_rstp ? stp->config.times.hello_time : stp->root_times.forward_delay;
+	return port->is.send_rstp ? MAX(stp->config.times.hello_time, 2) :
+				    stp->root_times.forward_delay;
 }
 
 static inline bool is_in_tree(const struct stp_port *port)

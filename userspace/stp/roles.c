@@ -5,8 +5,7 @@
 /* 17.20.3 */
 static bool all_synced(const struct stp *stp)
 {
-	for_each_port(port, stp)
-	{
+	for_each_port(port, stp) {
 		if (!port->is.synced && port != stp->root_port)
 			return false;
 	}
@@ -16,8 +15,7 @@ static bool all_synced(const struct stp *stp)
 /* 17.20.10 */
 static bool re_rooted(const struct stp *stp)
 {
-	for_each_port(port, stp)
-	{
+	for_each_port(port, stp) {
 		if (port->is.rr_while && port != stp->root_port)
 			return false;
 	}
@@ -37,7 +35,8 @@ static void advance(const struct stp *stp, struct stp_port *port)
 static bool step_agreement(struct stp *stp, struct stp_memory *is)
 {
 	if (is->proposed && !is->agree) {
-		for_each_port(port, stp) port->is.sync = true;
+		for_each_port(port, stp)
+			port->is.sync = true;
 		is->proposed = false;
 	} else if (is->agree ? is->proposed : all_synced(stp)) {
 		is->proposed = is->sync = false;
@@ -56,7 +55,8 @@ static bool step_root(struct stp *stp, struct stp_port *port)
 
 	is->rr_while = stp->root_times.forward_delay;
 	if (!forwards && !is->re_root) {
-		for_each_port(other, stp) other->is.re_root = true;
+		for_each_port(other, stp)
+			other->is.re_root = true;
 	} else if (forwards && is->re_root) {
 		is->re_root = false;
 	} else if (!forwards &&
@@ -95,7 +95,7 @@ static bool step_designated(struct stp *stp, struct stp_port *port)
 		   !is->sync) {
 		advance(stp, port);
 		if (is->state == WEFT_STP_FORWARDING) {
-			is->agreed = is->send_rstp;
+			is->agreed = is->send_rstp && !port->config.shared;
 			is->proposing = false;
 		}
 	} else {

@@ -17,6 +17,7 @@ static void migrate(struct stp_memory *is, bool rapid)
 {
 	is->new_info |= is->send_rstp != rapid;
 	is->send_rstp = rapid;
+	is->agreed &= rapid;
 	is->migration = rapid ? STP_CHECKING : STP_SELECTING;
 	is->mdelay_while = MIGRATE_TIME;
 }
@@ -32,7 +33,8 @@ static uint16_t first_delay(const struct stp *stp)
 void stp_configure(struct stp *stp, const struct stp_config *config)
 {
 	if (config->rapid != stp->config.rapid) {
-		for_each_port(port, stp) migrate(&port->is, config->rapid);
+		for_each_port(port, stp)
+			migrate(&port->is, config->rapid);
 	}
 	stp->config = *config;
 	stp_select_roles(stp);
@@ -143,7 +145,10 @@ static void tick_port(const struct stp *stp, struct stp_memory *is)
 	count_down(&is->rcvd_info_while);
 	count_down(&is->rr_while);
 	count_down(&is->tc_while);
-	is->tx_count -= is->tx_count > 0;
+	/* 17.22 takes off one, which the hello of each second would use up. */
+	is->tx_count = less(is->tx_count, TX_HOLD_COUNT / 2);
+	is->new_info |= is->proposing && is->updates > MOST_CALM_UPDATES;
+	is->updates = 0;
 	if (!is->mdelay_while)
 		is->migration = STP_SENSING;
 	if (!is->hello_when) {
@@ -155,7 +160,10 @@ static void tick_port(const struct stp *stp, struct stp_memory *is)
 void stp_tick(struct stp *stp)
 {
 	count_down(&stp->changing_while);
-	for_each_port(port, stp) tick_port(stp, &port->is);
+	stp->reselect |= stp->former_root_while == 1;
+	count_down(&stp->former_root_while);
+	for_each_port(port, stp)
+		tick_port(stp, &port->is);
 }
 
 /* 17.25, but a port that has had a BPDU is no edge until its link has been down. */
@@ -175,8 +183,7 @@ void stp_run(struct stp *stp)
 
 	if (stp->reselect)
 		stp_select_roles(stp);
-	for_each_port(port, stp)
-	{
+	for_each_port(port, stp) {
 		detect_edge(port);
 		stp_update_information(stp, port);
 	}
@@ -184,8 +191,7 @@ void stp_run(struct stp *stp)
 		stp_select_roles(stp);
 	do {
 		moved = false;
-		for_each_port(port, stp)
-		{
+		for_each_port(port, stp) {
 			while (stp_step_role(stp, port))
 				moved = true;
 		}

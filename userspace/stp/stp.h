@@ -73,6 +73,7 @@ struct stp_memory {
 	uint8_t change; /* enum stp_change */
 	uint8_t flush; /* enum stp_flush; for the caller to clear */
 	uint8_t tx_count; /* 17.19.44 */
+	uint8_t updates; /* of `vector`, in this second */
 	bool agree, agreed; /* 17.19.2 and 3 */
 	bool disputed; /* 17.19.6 */
 	bool new_info; /* 17.19.16 */
@@ -106,6 +107,8 @@ struct stp {
 	bool reselect; /* 17.19.34 */
 	uint64_t changes; /* of the topology, 14.8.1.1.3 */
 	uint16_t changing_while; /* until the next counts as another */
+	uint64_t former_root; /* an id that its bridge has given up */
+	uint16_t former_root_while;
 };
 
 /* Table 17-3, for a rate in bit/s. */

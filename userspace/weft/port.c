@@ -10,7 +10,7 @@ static const char help[] =
 	"\n"
 	"SETTING := vlan N|none | trunk N[-N],...|all|none |\n"
 	"           cost N|auto | priority N | edge on|off|auto | bpdu-guard on|off |\n"
-	"           learning on|off | KIND-flood on|off | router on|off|auto |\n"
+	"           shared on|off | learning on|off | KIND-flood on|off | router on|off|auto |\n"
 	"           storm-KIND FRAMES|none | isolated on|off |\n"
 	"           allow-mac MAC,...|any | allow-ip ADDRESS[/LENGTH],...|any |\n"
 	"           mirror-in NUMBER|none | mirror-out NUMBER|none\n"
@@ -34,10 +34,18 @@ static const struct column columns[] = {
 	{ .attr = WEFT_A_NEEDS_MTU },
 	{ .attr = WEFT_A_HOOK, .detail = true },
 	{ .settings = &settings_of_port },
+	{ .attr = WEFT_A_STP_STATE },
+	{ .attr = WEFT_A_STP_ROLE },
+	{ .attr = WEFT_A_STP_PROTOCOL, .detail = true },
+	{ .attr = WEFT_A_STP_COST, .detail = true },
+	{ .attr = WEFT_A_STP_EDGE, .if_on = true },
+	{ .attr = WEFT_A_GUARDED, .if_on = true },
 	{ .attr = WEFT_A_IN_BYTES },
 	{ .attr = WEFT_A_IN_PACKETS },
 	{ .attr = WEFT_A_OUT_BYTES },
 	{ .attr = WEFT_A_OUT_PACKETS },
+	{ .attr = WEFT_A_IN_BPDUS },
+	{ .attr = WEFT_A_OUT_BPDUS },
 	{ .attr = WEFT_A_ADDRESSES },
 	{ .attr = WEFT_A_ADDRESSES_REFUSED },
 	{ .attr = WEFT_A_BAD_REPORTS },

@@ -24,6 +24,11 @@ static const struct column columns[] = {
 	{ .attr = WEFT_A_PROTECTED },
 	{ .settings = &settings_of_switch },
 	{ .attr = WEFT_A_OWNER },
+	{ .attr = WEFT_A_BRIDGE_ID },
+	{ .attr = WEFT_A_ROOT_ID },
+	{ .attr = WEFT_A_ROOT_PORT },
+	{ .attr = WEFT_A_ROOT_COST },
+	{ .attr = WEFT_A_TOPOLOGY_CHANGES },
 	{ .attr = WEFT_A_ID, .detail = true },
 	{},
 };

@@ -172,6 +172,12 @@ void addresses_flush(struct daemon *daemon, uint32_t vni, uint16_t port, uint16_
 	work_soon(addresses);
 }
 
+void addresses_flush_idle(struct daemon *daemon, uint32_t vni, uint16_t port, uint64_t idle_ns)
+{
+	fdb_flush_idle(daemon->addresses->fdb, vni, port, less(clock_ns(), idle_ns));
+	work_soon(daemon->addresses);
+}
+
 struct fdb *addresses_settled(struct daemon *daemon, uint32_t vni)
 {
 	struct addresses *addresses = daemon->addresses;

@@ -20,6 +20,8 @@ void addresses_exchange(struct daemon *daemon, uint32_t node);
  * addresses stay, and the very next frame is learned again.
  */
 void addresses_flush(struct daemon *daemon, uint32_t vni, uint16_t port, uint16_t vlan);
+/* The same for one port, but only what has been silent for so long. */
+void addresses_flush_idle(struct daemon *daemon, uint32_t vni, uint16_t port, uint64_t idle_ns);
 
 /* The tables, with all that is known of this switch worked in. Call it again after a change. */
 struct fdb *addresses_settled(struct daemon *daemon, uint32_t vni);

@@ -41,15 +41,18 @@ struct daemon {
 	struct addresses *addresses;
 	struct calls *calls;
 	struct follower *follower;
+	struct gates *gates;
 	struct groups *groups;
 	struct neighbours *neighbours;
 	struct observations *observations;
+	struct owners *owners;
 	struct probes *probes;
 	struct punts *punts;
 	struct server *server;
 	struct snapshot *snapshot;
 	struct sync *sync;
 	struct transactions *transactions;
+	struct trees *trees;
 };
 
 /* Room for one message. */

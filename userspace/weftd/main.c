@@ -25,6 +25,7 @@
 #include "weftd/snapshot.h"
 #include "weftd/sync.h"
 #include "weftd/transaction.h"
+#include "weftd/trees.h"
 
 /* A daemon that has ended keeps its port until the kernel has undone its hooks. */
 #define EXIT_PATIENCE_NS (30 * NS_PER_SEC)
@@ -81,6 +82,7 @@ static void on_joined(struct daemon *daemon)
 		daemon_fail(&err);
 	groups_start(daemon);
 	snapshot_start(daemon);
+	trees_start(daemon);
 	sync_start(daemon);
 	if (err.text[0])
 		warnx("%s", err.text);

@@ -9,6 +9,7 @@
 #include "weftd/forgetting.h"
 #include "weftd/report.h"
 #include "weftd/sync.h"
+#include "weftd/trees.h"
 
 #define PAYLOAD_ATTR 1
 
@@ -79,6 +80,8 @@ static void receive(const struct nlmsghdr *message, struct caller caller, void *
 		addresses_hear(daemon, caller.node, message);
 	else if (cmd == PEER_FORGET || cmd == PEER_CATCH_UP)
 		forgetting_answer(daemon, message, caller);
+	else if (cmd == PEER_TREE_ORDER || cmd == PEER_TREE_REPORT)
+		trees_hear(daemon, caller.node, message);
 	else
 		answer_command(daemon, message, caller);
 }

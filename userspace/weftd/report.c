@@ -6,10 +6,13 @@
 #include "fabric/derive.h"
 #include "fabric/mtu.h"
 #include "fabric/rows.h"
+#include "fabric/spanning.h"
 #include "host/module.h"
+#include "weftd/gates.h"
 #include "weftd/known.h"
 #include "weftd/owners.h"
 #include "weftd/paths.h"
+#include "weftd/roots.h"
 #include "weftd/tables.h"
 
 struct report {
@@ -18,7 +21,7 @@ struct report {
 	const struct command *command;
 	uint32_t node;
 	bool own, stats;
-	struct path_tally *tally;
+	struct tallies tallies;
 	row_fn *emit;
 	void *context;
 	struct message_buffer buffer;
@@ -72,8 +75,9 @@ int report_check_names(const struct fabric *fabric, const struct command *comman
 	return error_set(err, WEFT_FAILED, "no such link \"%s\"", command->dev);
 }
 
-struct node_set report_sources(const struct fabric *fabric, const struct command *command)
+struct node_set report_sources(const struct daemon *daemon, const struct command *command)
 {
+	const struct fabric *fabric = daemon->replica.fabric;
 	bool stats = command_has(command, WEFT_A_STATS);
 	enum weft_cmd cmd = command->cmd;
 	struct node_set set = {};
@@ -82,6 +86,13 @@ struct node_set report_sources(const struct fabric *fabric, const struct command
 		for (uint32_t node = 1; node <= WEFT_MAX_NODES; node++) {
 			if (picks_node(fabric, command, node))
 				setbit(set.bits, node);
+		}
+	} else if (cmd == WEFT_CMD_SWITCH_GET) {
+		for (size_t i = 0; i < fabric->switch_count; i++) {
+			const struct vswitch *sw = fabric->switches[i];
+
+			if (sw->settings.stp && picks_switch(command, sw))
+				setbit(set.bits, owner_of(daemon, sw));
 		}
 	} else if (cmd == WEFT_CMD_PORT_GET || cmd == WEFT_CMD_FDB_GET || cmd == WEFT_CMD_MDB_GET ||
 		   (cmd == WEFT_CMD_PATH_GET && stats)) {
@@ -255,6 +266,10 @@ static void report_ports(struct report *report, const struct vswitch *sw)
 			mtu_put_port(row, report->fabric, limit, ETH_DATA_LEN);
 			mnl_attr_put_u32(row, WEFT_A_STATE, WEFT_STATE_UNKNOWN);
 		}
+		if (sw->settings.stp)
+			mnl_attr_put_u32(row, WEFT_A_STP_COST, spanning_cost(port));
+		if (report->own)
+			gates_put_row(report->daemon, row, sw->vni, port->number, report->stats);
 		if (report->stats) {
 			put_port_stats(report, row, sw->vni, port->number);
 			tables_put_port_stats(report->daemon, row, sw, port->number);
@@ -273,7 +288,7 @@ static void report_paths(struct report *report, const struct vswitch *sw)
 		struct nlmsghdr *row = start_row(report);
 
 		row_put_path(row, report->fabric, sw, path);
-		paths_put_stats(row, report->tally, report->fabric, sw->vni, first, count,
+		paths_put_stats(row, report->tallies.paths, report->fabric, sw->vni, first, count,
 				path - first);
 		report->emit(row, report->context);
 	}
@@ -294,10 +309,13 @@ static void report_switch(struct report *report, const struct vswitch *sw)
 							     report->node, report->own,
 							     report->emit, report->context });
 	default:
+		if (report->own)
+			return roots_tell(report->daemon, sw, report->emit, report->context);
 		row = start_row(report);
 		row_put_switch(row, report->fabric, sw);
 		mnl_attr_put_strz(row, WEFT_A_OWNER,
 				  fabric_node_name(report->fabric, owner_of(report->daemon, sw)));
+		roots_put_row(row, report->tallies.roots, report->fabric, sw);
 		report->emit(row, report->context);
 	}
 }
@@ -346,9 +364,9 @@ void report_stored(struct daemon *daemon, const struct command *command, uint32_
 	make_rows(&(struct report){ .node = node }, daemon, command, emit, context);
 }
 
-void report_tallied(struct daemon *daemon, const struct command *command, struct path_tally *tally,
+void report_tallied(struct daemon *daemon, const struct command *command, struct tallies tallies,
 		    row_fn *emit, void *context)
 {
-	make_rows(&(struct report){ .node = EVERY_NODE, .tally = tally }, daemon, command, emit,
+	make_rows(&(struct report){ .node = EVERY_NODE, .tallies = tallies }, daemon, command, emit,
 		  context);
 }

@@ -7,7 +7,11 @@
 
 #define EVERY_NODE 0
 
-struct path_tally;
+/* What other nodes have said, for rows that the asking node makes itself. */
+struct tallies {
+	struct path_tally *paths;
+	struct root_tally *roots;
+};
 
 typedef void row_fn(struct nlmsghdr *row, void *context);
 
@@ -15,14 +19,14 @@ typedef void row_fn(struct nlmsghdr *row, void *context);
 int report_check_names(const struct fabric *fabric, const struct command *command,
 		       struct error *err);
 /* The nodes to ask. None if the store has all of the answer. */
-struct node_set report_sources(const struct fabric *fabric, const struct command *command);
+struct node_set report_sources(const struct daemon *daemon, const struct command *command);
 
-/* For paths, these are not yet rows: they go into the tally for report_tallied(). */
+/* For paths and switches, these are not yet rows: they go into the tallies for report_tallied(). */
 void report_own(struct daemon *daemon, const struct command *command, row_fn *emit, void *context);
 /* As much as is known without asking, for one node or EVERY_NODE. */
 void report_stored(struct daemon *daemon, const struct command *command, uint32_t node,
 		   row_fn *emit, void *context);
-void report_tallied(struct daemon *daemon, const struct command *command, struct path_tally *tally,
+void report_tallied(struct daemon *daemon, const struct command *command, struct tallies tallies,
 		    row_fn *emit, void *context);
 
 #endif

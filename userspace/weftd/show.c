@@ -5,6 +5,7 @@
 #include "weftd/follower.h"
 #include "weftd/paths.h"
 #include "weftd/peers.h"
+#include "weftd/roots.h"
 
 #define STORE_PATIENCE_MS 50
 #define NODE_PATIENCE_MS 3000
@@ -14,7 +15,7 @@ struct show {
 	struct command command;
 	struct requester requester;
 	unsigned int unanswered;
-	struct path_tally *tally;
+	struct tallies tallies;
 	struct error result; /* a failure, or a warning */
 };
 
@@ -33,16 +34,17 @@ static void send_row(struct nlmsghdr *row, void *context)
 	server_send(show->daemon, show->requester, row);
 }
 
-static bool is_of_paths(const struct show *show)
+static bool is_tallied(const struct show *show)
 {
-	return show->command.cmd == WEFT_CMD_PATH_GET;
+	return show->command.cmd == WEFT_CMD_PATH_GET || show->command.cmd == WEFT_CMD_SWITCH_GET;
 }
 
 static void finish(struct show *show)
 {
-	if (is_of_paths(show) && !show->result.status)
-		report_tallied(show->daemon, &show->command, show->tally, send_row, show);
-	paths_tally_free(&show->tally);
+	if (is_tallied(show) && !show->result.status)
+		report_tallied(show->daemon, &show->command, show->tallies, send_row, show);
+	paths_tally_free(&show->tallies.paths);
+	roots_tally_free(&show->tallies.roots);
 	server_finish(show->daemon, show->requester, &show->result);
 	free(show);
 }
@@ -71,13 +73,15 @@ static void on_done(const struct error *result, void *context)
 	struct show *show = source->show;
 
 	for (size_t i = 0; i < source->row_count; i++) {
-		if (is_of_paths(show))
-			paths_tally_add(&show->tally, source->rows[i]);
+		if (show->command.cmd == WEFT_CMD_PATH_GET)
+			paths_tally_add(&show->tallies.paths, source->rows[i]);
+		else if (show->command.cmd == WEFT_CMD_SWITCH_GET)
+			roots_tally_add(&show->tallies.roots, source->rows[i]);
 		else if (complete)
 			send_row(source->rows[i], show);
 		free(source->rows[i]);
 	}
-	if (!complete && !is_of_paths(show))
+	if (!complete && !is_tallied(show))
 		report_stored(show->daemon, &show->command, source->node, send_row, show);
 	if (!complete)
 		warn_of_refusal(show, source->node);
@@ -136,12 +140,12 @@ static void gather(const struct error *store_failure, void *context)
 			  store_failure->text);
 	if (report_check_names(daemon->replica.fabric, command, &show->result))
 		return finish(show);
-	sources = report_sources(daemon->replica.fabric, command);
+	sources = report_sources(daemon, command);
 	for_each_node_in(node, &sources)
 		ask(show, node);
 	if (show->unanswered)
 		return;
-	if (!is_of_paths(show))
+	if (!is_tallied(show))
 		report_stored(daemon, command, EVERY_NODE, send_row, show);
 	finish(show);
 }

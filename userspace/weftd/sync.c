@@ -11,6 +11,7 @@
 #include "weftd/origin.h"
 #include "weftd/resequencer.h"
 #include "weftd/snapshot.h"
+#include "weftd/trees.h"
 
 /* For what has changed without an event. */
 #define POLL_NS NS_PER_SEC
@@ -74,6 +75,7 @@ void sync_now(struct daemon *daemon)
 		timer_start(sync->self_activation, SELF_ACTIVATION_NS);
 	addresses_review(daemon);
 	groups_review(daemon);
+	trees_review(daemon);
 	neighbours_review_soon(daemon);
 }
 
