@@ -169,8 +169,62 @@ jumbo_hosts_are_told_what_links_need() {
 	check_eq "checksum errors" "" "$(checksum_errors_on h1 h2)"
 }
 
+#	h1 --- e1 ============================ e2 --- h2
+#	        '== c1 == c2 == c3 == c4 ======'
+# ring RATE: the long way takes 8 bytes more, which only the short one has to spare.
+ring() {
+	lab_up < <(
+		printf 'node %s\n' e1 e2 c{1..4}
+		printf 'link %s %s rate 40gbit mtu 1586\n' e1 e2 e1 c1 c1 c2 c2 c3 c3 c4 c4 e2
+		printf 'host h%d node e%d address 192.0.2.%d/24\n' 1 1 1 2 2 2
+		echo "switch add blue"
+	)
+	check_ok "port add" weft_on e1 -b - < <(
+		printf "port add blue/%d node e%d dev h%d rate $1\n" 1 1 1 2 2 2
+	)
+	must ping_from h1 192.0.2.2
+}
+
+# check_exact MTU
+check_exact() {
+	local mac
+
+	mac=$(mac_of h2)
+	frames_start sink h2 recv count 100 seconds 30
+	must frames_on h1 send count 100 pps 5000 dst "$mac" svlan 2 vlan 1 size $(($1 + 22)) >/dev/null
+	frames_wait sink
+	check_eq "whole and corrupt frames" "[100,0]" "$(frames_result sink '[.frames, .corrupt]')"
+	must frames_on h1 send dst "$mac" size $(($1 + 15)) >/dev/null
+	check_soon "frames that were too long" 10 1 too_big
+}
+
+the_longest_path_sets_the_mtu() {
+	ring 60gbit
+	check_ports "over both ways" 1492 1594
+	check_exact 1492
+	check_eq "nodes on the paths that those frames took" "[2,6]" "$(weft_jq e1 \
+		'map(select(.nodes[0] == "e1" and .packets > 20).nodes | length) | sort' -s path show)"
+}
+
+# The store takes no change meanwhile, so the new route is each node's own choice.
+a_failover_lowers_the_mtu() {
+	local locked=$SCRATCH/locked
+
+	ring 1gbit
+	check_ports "over the short way" 1500 null
+	spawn sqlite3 "/run/weft/labs/$LAB/store.db" ".timeout 20000" "BEGIN IMMEDIATE" \
+		".shell touch $locked; while test -e $locked; do sleep 0.1; done"
+	defer rm -f "$locked"
+	must wait_for 30 test -e "$locked"
+	ip_in e1 <<<"link set e2 down"
+	check_ports "over the long way" 1492 1594
+	must ping_from h1 192.0.2.2
+	check_exact 1492
+}
+
 require_root
-require_command ip jq ping nstat perl ss
+require_command ip jq ping nstat perl ss sqlite3
 echo_data "$(if_slow 300000 3000000)"
 run_cases {hosts_at_1500_work_on_links_of_1500,jumbo_hosts_are_told_what_links_need}" "{tc,xdp} \
-	"a_connection_outlives_a_fall_of_the_mtu tc" what_a_link_needs_is_exact
+	"a_connection_outlives_a_fall_of_the_mtu tc" what_a_link_needs_is_exact \
+	the_longest_path_sets_the_mtu a_failover_lowers_the_mtu
