@@ -11,6 +11,8 @@ source "$(dirname "$0")/lib.sh"
 # A machine that stalls must not make a link look dead.
 PROBE=1s
 
+OWN_FRAME=ffffffffffff02000000009988b5cafe
+
 # Prints "FILE#NUMBER HEX" for each frame.
 read_captures() {
 	local file
@@ -84,6 +86,16 @@ replay() {
 	done
 }
 
+is_reached() {
+	frames_on "h$((3 - $1))" inject $OWN_FRAME && frames_result "h$1" | grep -qx $OWN_FRAME
+}
+
+# Until frames cross both ways.
+await_crossing() {
+	must wait_for 30 is_reached 1
+	must wait_for 30 is_reached 2
+}
+
 # What a host has had from the captures' addresses: a switch may also speak for itself.
 arrived_at() {
 	frames_result "h$1" | awk 'NR == FNR { sources[substr($2, 13, 12)]; next }
@@ -133,6 +145,22 @@ snooping_changes_no_frame() {
 	all_but_link_local_frames_cross tc "snooping on" "router on"
 }
 
+bpdus_heard() {
+	weft_jq e1 'map(.in_bpdus + .drops.bad_bpdu + .drops.bpdu_rate) | add' -s port show
+}
+
+# BPDUs come last, since they may well block a port.
+spanning_tree_consumes_only_bpdus() {
+	chain tc "stp rstp" "edge on"
+	await_crossing
+	replay data
+	check_filtered
+	check_soon "frames that differ, of $(count_of data)" 10 "" differences data
+	replay bpdu
+	check_soon "BPDUs that the ports have had" 10 "$(count_of bpdu)" bpdus_heard
+	check_eq "frames that differ then" "" "$(differences data)"
+}
+
 [[ ${WEFT_CAPTURES:-} ]] || skip "needs a directory of *.pcap files in WEFT_CAPTURES"
 require_root
 require_command ip jq tcpdump sysctl taskset
@@ -140,4 +168,5 @@ need_scratch
 CAPTURED=$SCRATCH/captured
 read_captures >"$CAPTURED.raw"
 classify <"$CAPTURED.raw" >"$CAPTURED"
-run_cases "all_but_link_local_frames_cross "{tc,xdp} snooping_changes_no_frame
+run_cases "all_but_link_local_frames_cross "{tc,xdp} snooping_changes_no_frame \
+	spanning_tree_consumes_only_bpdus
