@@ -62,7 +62,7 @@ static __always_inline bool layers_skip_ipv6(struct __sk_buff *skb, struct layer
 		__u8 next, words;
 		__be16 fragment;
 	} extension;
-	__u8 head[offsetof(struct ipv6hdr, hop_limit)];
+	__u8 head[8]; /* as far as the addresses */
 
 	if (bpf_skb_load_bytes(skb, layers->at, head, sizeof(head)) || head[0] >> 4 != 6)
 		return false;

@@ -65,8 +65,8 @@ __noinline int monitor_deliver(struct __sk_buff *skb, __u32 vni, __u32 number)
 	if (!frame_init(&frame, skb, false))
 		return TC_ACT_SHOT;
 	frame_measure(&frame, 0);
-	if (!exit_is_open(exit) || !has_room_to_wait(&frame, exit) ||
-	    port_admit(&frame, exit, &note))
+	if (!exit_is_open(exit) || spanning_blocks(&port, policy_of(vni, number)) ||
+	    !has_room_to_wait(&frame, exit) || port_admit(&frame, exit, &note))
 		return frame_drop(&frame, exit ? &port : NULL, WEFT_DROP_MIRROR_COPY);
 	return exit_send(&frame, exit, &note);
 }

@@ -70,6 +70,18 @@ static void a_copy_from_afar_takes_no_turn_and_is_not_mirrored(void **state)
 	assert_int_equal(rig_flow().receiver.paths[0].arrived, 0);
 }
 
+/* A port discards until its switch's owner says otherwise. */
+static void no_copy_leaves_a_blocked_monitor(void **state)
+{
+	const struct packet frame = packet_plain(MAC_BROADCAST, MAC_FAR, 60);
+	const struct tagging tagging = as_copy(rig_arriving(1));
+
+	taps_attach();
+	configure(.sw = "stp rstp");
+	put(LINK_A, packet_tagged(&tagging, &frame));
+	expect_drops(PORT_A, "mirror_copy at port_a out");
+}
+
 static void set_load(const struct weft_rate *rate, int64_t debt, uint32_t waiting)
 {
 	struct weft_meter meter = rig_meter(rate);
@@ -186,6 +198,7 @@ int main(void)
 		HOOK_TESTS(a_mirror_copies_frames_as_they_are_on_its_port),
 		TC_TEST(a_mirror_copies_a_burst_as_its_segments),
 		HOOK_TESTS(a_copy_from_afar_takes_no_turn_and_is_not_mirrored),
+		HOOK_TESTS(no_copy_leaves_a_blocked_monitor),
 		HOOK_TESTS(copies_take_only_what_is_idle_on_a_link),
 		HOOK_TESTS(copies_leave_the_monitor_half_of_its_queue),
 		TC_TEST(no_more_is_copied_than_the_monitor_takes),
