@@ -75,8 +75,7 @@ static __always_inline long outer_narrow(struct frame *frame, struct outer *oute
 
 	ip.check = weft_ip_checksum(&ip);
 	outer->eth.h_proto = bpf_htons(ETH_P_IP);
-	if (outer_resize(frame, ETH_P_IP) ||
-	    frame_store(frame, 0, &outer->eth, ETH_HLEN) ||
+	if (outer_resize(frame, ETH_P_IP) || frame_store(frame, 0, &outer->eth, ETH_HLEN) ||
 	    bpf_skb_store_bytes(frame->skb, ETH_HLEN, &ip, sizeof(ip), BPF_F_RECOMPUTE_CSUM))
 		return -ENOMEM;
 	return frame_load(frame, 0, &outer->eth, OUTER_LEN);
