@@ -40,9 +40,9 @@ extern const struct settings_group settings_of_switch, settings_of_port;
 struct attribute {
 	const char *name; /* its key in JSON */
 	enum attribute_kind kind;
+	uint32_t step; /* a number is a multiple of this */
 	size_t offset, size; /* in struct command; 0 if it has no field there */
 	uint64_t min, max; /* in a request */
-	uint32_t step; /* a number is a multiple of this */
 	const char *zero; /* the word for a number that may also be 0 */
 	const char *const *choices; /* from 0 to max */
 	const struct settings_group *group; /* if it is a setting */
