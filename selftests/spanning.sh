@@ -7,7 +7,7 @@
 #
 #	m1 -1     2- m2		c1 -1     2- c2		r1 -1     2- r2		l1 -1     2- l2
 #	    3     4		    3     4		    3     4		    3
-#	    |     |		     \   /		     \   /		    |
+#	    |     |		     \   /		     \   /   8- r8	    |
 #	    b1 -- b2		      b3		      ovs    6- r6	    l3
 #
 # b1 to b3 are Linux bridges, and b1 is its tree's root.
@@ -21,9 +21,11 @@ ROOT_AND_BLOCKED="root forwarding alternate discarding"
 BOTH_DESIGNATED="designated forwarding designated forwarding"
 GROUP=01:80:c2:00:00
 STRANGER=02:00:00:00:00:99
+# IGMPv2, with a tenth of a second to answer.
+QUERY=01005e00000102000000009708004500001c00000000010217dec0000201e00000011101eefe00000000
 
 set_up() {
-	local name host_on=(m1:1 m2:2 c1:1 c2:2 r1:1 r2:2 r6:2 l1:1 l2:2 l3:1 b1:1 b2:2 b3:1 ovs:1)
+	local name host_on=(m1:1 m2:2 c1:1 c2:2 r1:1 r2:2 r6:2 r8:2 l1:1 l2:2 l3:1 b1:1 b2:2 b3:1 ovs:1)
 
 	lab_up < <(
 		printf '%s\n' "node e1" "node e2" "link e1 e2 rate 40gbit"
@@ -36,7 +38,7 @@ set_up() {
 	must weft_on e1 -b - < <(
 		echo "switch add mixed stp rstp"
 		echo "switch add classic stp stp priority 0 hello-time 2 max-age 6 forward-delay 4"
-		echo "switch add rapid stp rstp hello-time 1"
+		echo "switch add rapid stp rstp hello-time 1 max-age 6 forward-delay 4 snooping on"
 		echo "switch add lone stp rstp"
 		for name in mixed classic rapid lone; do
 			printf "port add $name/%d node e%d dev ${name::1}%d rate 10mbit edge on\n" 1 1 1 2 2 2
@@ -44,6 +46,7 @@ set_up() {
 		printf 'port add %s node e%d dev %s rate 10mbit\n' mixed/3 1 b1 mixed/4 2 b2 classic/3 1 b3 \
 			classic/4 2 b3 rapid/3 1 ovs rapid/4 2 ovs lone/3 1 l3
 		echo "port add rapid/6 node e2 dev r6 rate 10mbit edge on"
+		echo "port add rapid/8 node e2 dev r8 rate 10mbit edge off"
 	)
 	linux_bridge b1 4096 eth0 eth1
 	linux_bridge b2 8192 eth0 eth1
@@ -64,14 +67,6 @@ check_no_loop() {
 	check_at_least "broadcasts" 1 "$(frames_result broadcasts .frames)"
 	check_eq "broadcasts that came twice" 0 "$(frames_result broadcasts .duplicated)"
 }
-
-# reaches FROM DEV TO DEV [ SEND_WORD... ]: one try.
-reaches() (
-	frames_start probe "$3" recv dev "$4" type 0x88b6 count 1 seconds 0.5
-	frames_on "$1" send dev "$2" type 0x88b6 "${@:5}" >/dev/null
-	frames_wait probe
-	[[ $(frames_result probe .frames) == 1 ]]
-)
 
 # check_reaches FROM DEV TO DEV [ SEND_WORD... ]
 check_reaches() {
@@ -142,6 +137,40 @@ a_cut_heals_and_addresses_follow() {
 	check_ok "a change is counted" exceeds "$changes" switch_says e2 rapid .topology_changes
 }
 
+knows_and_prunes() {
+	echo "$(ports_with e1 rapid $STRANGER) $(weft_jq e1 'map(.pruning | values) | unique' mdb show rapid)"
+}
+
+is_taught() {
+	frames_on r8 send src $STRANGER >/dev/null
+	frames_on r8 inject $QUERY >/dev/null
+	wait_for 2 prints "[8] [true]" knows_and_prunes
+}
+
+# The port that opens is on e1, and the address is behind a port of e2 that has not changed.
+a_change_flushes_addresses_and_groups_on_other_nodes() {
+	ovs_is_root
+	must weft_on e1 port set rapid/4 cost 5
+	must wait_for $SOON is_taught
+	must weft_on e1 port set rapid/4 cost auto
+	check_soon "the address, and whether groups are pruned" $SOON "[] [false]" knows_and_prunes
+}
+
+ports_come_and_go_and_the_owner_with_them() {
+	ovs_is_root
+	start_broadcasts r6 r2
+	must weft_on e1 -b - <<<$'port del rapid/1\nport del rapid/3'
+	check_soon "the switch" $SOON '["e2",4]' switch_says e1 rapid '[.owner, .root_port]'
+	check_reaches ovs br0 r2 eth0
+	must weft_on e1 -b - <<-EOF
+		port add rapid/1 node e1 dev r1 rate 10mbit edge on
+		port add rapid/3 node e1 dev ovs rate 10mbit
+	EOF
+	ovs_is_root
+	check_reaches ovs br0 r1 eth0
+	check_no_loop
+}
+
 # Hosts that send no ARP are learned again from one frame each, and the flush then leaves them alone.
 a_bystander_gets_nothing_after_a_change() {
 	ovs_is_root
@@ -180,17 +209,17 @@ relayed() {
 }
 
 only_the_right_group_addresses_are_relayed() {
-	local last frames=("$(bpdu)" "$(to 01:00:0c:cc:cc:cd)")
+	local last sent=("$(bpdu)" "$(to 01:00:0c:cc:cc:cd)")
 
 	for last in 01 02 0e 10; do
-		frames+=("$(to $GROUP:$last)")
+		sent+=("$(to $GROUP:$last)")
 	done
 	must wait_for $SOON prints "$BOTH_DESIGNATED" tree e1 lone 1 2
-	relayed "${frames[@]}"
+	relayed "${sent[@]}"
 	check_eq "with spanning tree" "01000ccccccd 0180c2000010" "$OUTPUT"
 	defer weft_on e1 switch set lone stp rstp
 	must weft_on e1 switch set lone stp off
-	relayed "${frames[@]}"
+	relayed "${sent[@]}"
 	check_eq "without" "01000ccccccd 0180c2000000 0180c2000010" "$OUTPUT"
 	check_eq "what is shown without" "[null,null]" "$(port_says lone/1 '[.stp_state, .in_bpdus]')"
 }
@@ -316,7 +345,7 @@ a_lost_owner_opens_no_loop() {
 	defer revive e1
 	defer signal_daemons CONT e1
 	signal_daemons "$1" e1
-	check_ok "frames take the other port" wait_for $SOON prints "root forwarding" own_port_4
+	check_soon "the other port" $SOON '["root","forwarding"]' port_says rapid/4 '[.stp_role, .stp_state]'
 	check_reaches ovs br0 r1 eth0
 	check_eq "the switch" "[\"e2\",\"$id\",4]" "$(switch_says e2 rapid '[.owner, .bridge_id, .root_port]')"
 
@@ -329,14 +358,9 @@ a_lost_owner_opens_no_loop() {
 	check_no_loop
 }
 
-# Asks nothing of e1.
-own_port_4() {
-	port_says rapid/4 '"\(.stp_role) \(.stp_state)"'
-}
-
 # The long hello time gives a busy machine 20 s for it.
 a_restart_of_all_daemons_loses_nothing() {
-	must weft_on e1 switch set rapid hello-time 10 max-age 22
+	must weft_on e1 switch set rapid hello-time 10 max-age 22 forward-delay 15
 	ovs_is_root
 	check_reaches r2 eth0 ovs br0
 	frames_start stream ovs recv dev br0 count 600 idle 5 seconds 100
@@ -356,6 +380,8 @@ set_up
 run_cases open_vswitch_agrees_on_either_root a_cut_heals_and_addresses_follow \
 	ports_fall_back_for_linux_bridges a_blocked_port_passes_and_learns_nothing \
 	a_port_that_hears_no_bpdu_becomes_an_edge restarts_of_the_root_make_no_loop \
-	linux_takes_a_classic_switch_for_its_root a_bystander_gets_nothing_after_a_change \
+	linux_takes_a_classic_switch_for_its_root a_change_flushes_addresses_and_groups_on_other_nodes \
+	a_bystander_gets_nothing_after_a_change ports_come_and_go_and_the_owner_with_them \
 	only_the_right_group_addresses_are_relayed bpdu_guard_shuts_a_port_until_it_is_reset \
-	topology_changes_stop "a_lost_owner_opens_no_loop "{KILL,STOP} a_restart_of_all_daemons_loses_nothing
+	topology_changes_stop "a_lost_owner_opens_no_loop "{KILL,STOP} \
+	a_restart_of_all_daemons_loses_nothing

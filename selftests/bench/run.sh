@@ -9,7 +9,7 @@
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
 
-ALL=(speed policy mtu split order failover rates isolation restart learning admission change footprint)
+ALL=(speed policy mtu split order failover rates isolation restart learning spanning admission change footprint)
 export WEFT_BUILD
 
 (($#)) || set -- "${ALL[@]}"

@@ -46,10 +46,9 @@ ovs() {
 	timeout 30 ovs-vsctl --db="unix:$SCRATCH/ovs/db.sock" "$@"
 }
 
-# ovs_bridge HOST PRIORITY DEV...: br0, with RSTP, all in user space. There can be only one.
+# ovs_bridge HOST PRIORITY DEV...: br0, with RSTP, all in user space. Once in a script.
 ovs_bridge() {
 	local -x OVS_RUNDIR=$SCRATCH/ovs OVS_LOGDIR=$SCRATCH/ovs OVS_DBDIR=$SCRATCH/ovs
-	local dev ports=()
 
 	must mkdir "$OVS_RUNDIR"
 	must ovsdb-tool create
@@ -57,12 +56,19 @@ ovs_bridge() {
 	must wait_for 20 ovs --no-wait init 2>/dev/null
 	spawn_on "$1" ovs-vswitchd --disable-system --disable-system-route \
 		"unix:$OVS_RUNDIR/db.sock" &>"$OVS_LOGDIR/switch.log"
-	for dev in "${@:3}"; do
-		ports+=(-- add-port br0 "$dev")
+	ovs_add_bridge "$1" br0 "${@:2}"
+}
+
+# ovs_add_bridge HOST NAME PRIORITY DEV...: another, in the same host.
+ovs_add_bridge() {
+	local dev ports=()
+
+	for dev in "${@:4}"; do
+		ports+=(-- add-port "$2" "$dev")
 	done
-	must ovs add-br br0 -- set bridge br0 datapath_type=netdev rstp_enable=true \
-		"other_config:rstp-priority=$2" "${ports[@]}"
-	must ip -n "$LAB-$1" link set br0 up
+	must ovs add-br "$2" -- set bridge "$2" datapath_type=netdev rstp_enable=true \
+		"other_config:rstp-priority=$3" "${ports[@]}"
+	must ip -n "$LAB-$1" link set "$2" up
 }
 
 # ovs_tree DEV...: the role and state of each.
@@ -91,3 +97,11 @@ switch_says() {
 port_says() {
 	weft_jq e2 ".[0] | $2" -s port show "$1"
 }
+
+# reaches FROM DEV TO DEV [ SEND_WORD... ]: one try.
+reaches() (
+	frames_start probe "$3" recv dev "$4" type 0x88b6 count 1 seconds 0.5
+	frames_on "$1" send dev "$2" type 0x88b6 "${@:5}" >/dev/null
+	frames_wait probe
+	[[ $(frames_result probe .frames) == 1 ]]
+)

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "asserts.h"
+#include "capture.h"
 #include "base/util.h"
 #include "group_frames.h"
 #include "snooping/snooping.h"
@@ -404,30 +405,17 @@ static void a_change_of_the_tree_floods_until_the_next_answers(void **state)
 
 static void read_capture(const char *name, void (*after)(uint32_t frames))
 {
-	char *path =
-		xasprintf("%s/data/captures/%s.pcap", getenv("WEFT_SHARED") ?: "../shared", name);
-	FILE *file = fopen(path, "r");
-	uint32_t record[4], frames = 0;
+	FILE *capture = capture_open(name);
+	uint32_t frames = 0;
 	struct packet frame;
 
-	free(path);
-	if (!file) {
-		print_message("# no captures; WEFT_SHARED names the folder of outside data\n");
-		skip();
-		return;
-	}
-	assert_int_equal(fseek(file, 24, SEEK_SET), 0);
-	while (fread(record, sizeof(record), 1, file) == 1) {
-		assert_in_range(record[2], ETH_HLEN, sizeof(frame.bytes));
-		assert_int_equal(fread(frame.bytes, record[2], 1, file), 1);
-		now = record[0] * NS_PER_SEC + record[1] * 1000ULL;
+	while (capture_read(capture, &frame, &now)) {
 		snooping_tick(snooping, now);
 		/* The last bit of its sender picks port 1 or 2. */
-		assert_true(hear_bytes(2 - frame.bytes[11] % 2, frame.bytes, record[2]));
+		assert_true(hear_bytes(2 - frame.bytes[11] % 2, frame.bytes, frame.length));
 		if (after)
 			after(++frames);
 	}
-	fclose(file);
 }
 
 static void a_capture_of_igmp_v2_leaves_its_members(void **state)

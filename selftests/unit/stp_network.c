@@ -24,7 +24,7 @@ struct net_event {
 	} kind;
 	uint64_t due, heard_at;
 	struct net_node *node;
-	unsigned int port, from;
+	unsigned int port, from, size;
 	union {
 		uint8_t frame[ETH_ZLEN];
 		struct stp_order order;
@@ -151,7 +151,7 @@ static void send_report(const struct net_node *node, const struct net_port *port
 
 static void send_bpdu(struct net_port *from, const struct stp_bpdu *bpdu)
 {
-	struct net_event event = { .kind = FRAME };
+	struct net_event event = { .kind = FRAME, .size = ETH_ZLEN };
 
 	from->last_sent = *bpdu;
 	stp_bpdu_build(bpdu, (uint8_t[ETH_ALEN]){ 2 }, event.frame);
@@ -253,7 +253,7 @@ static void serve(struct net_node *node, const struct net_event *event)
 		stp_bridge_hear(&node->bridge, event->from, &event->report, clock_of(node));
 	} else {
 		review(node, port);
-		if (event->kind == PUNT && stp_bpdu_parse(event->frame, ETH_ZLEN, &bpdu))
+		if (event->kind == PUNT && stp_bpdu_parse(event->frame, event->size, &bpdu))
 			stp_gate_receive(&port->gate, &bpdu, event->heard_at);
 		send_report(node, port);
 	}
@@ -269,7 +269,7 @@ static void deliver(struct net_event *event)
 
 	if (event->kind == BEAT)
 		post(event, STP_BEAT_NS);
-	if (event->kind == FRAME && port->link && weft_bpdu_is_valid(bpdu, ETH_ZLEN)) {
+	if (event->kind == FRAME && port->link && weft_bpdu_is_valid(bpdu, event->size)) {
 		event->kind = PUNT;
 		event->heard_at = clock_of(node);
 		weft_gate_hear(&port->gate.datapath, &port->news, bpdu, event->heard_at);
@@ -372,6 +372,7 @@ void net_inject(struct net_bridge *bridge, unsigned int port, const uint8_t *fra
 	struct net_event event = { .kind = FRAME, .node = node_of(bridge, port), .port = port };
 
 	memcpy(event.frame, frame, MIN(size, sizeof(event.frame)));
+	event.size = size;
 	post(&event, 0);
 }
 

@@ -3,8 +3,8 @@
 #include <stdio.h>
 
 #include "fabric/spanning.h"
+#include "stp_cases.h"
 #include "stp_network.h"
-#include "stp_trials.h"
 
 #define ID(priority, address) ((uint64_t)(priority) << STP_ADDRESS_BITS | (address))
 #define SETTLED 90 /* seconds */
@@ -429,6 +429,11 @@ int main(void)
 		RAPID(the_tree_goes_on_without_the_store),
 		RAPID(nothing_opens_until_a_silent_port_must_have_closed),
 		cmocka_unit_test(ids_are_distinct_and_costs_follow_rates),
+		cmocka_unit_test(malformed_bpdus_are_refused),
+		cmocka_unit_test(captured_bpdus_are_read_and_written_again),
+		cmocka_unit_test(a_captured_classic_root_is_followed),
+		cmocka_unit_test(a_captured_rapid_root_gets_an_agreement),
+		cmocka_unit_test(a_captured_mst_region_is_one_rapid_bridge),
 		BOTH(random_networks_never_loop_and_end_as_the_best_tree),
 		BOTH(nor_do_they_when_nodes_fail),
 	};

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-#include "stp_trials.h"
+#include "stp_cases.h"
 
 #include <stdio.h>
 

@@ -289,7 +289,7 @@ static bool has_changed(const struct stp_seat *seat, const struct stp_order *ord
 	/* NOLINTNEXTLINE(bugprone-suspicious-memory-comparison): it was copied byte by byte. */
 	return memcmp(&last->memory, &seat->port.is, sizeof(last->memory)) != 0 ||
 	       order->has_bpdu || order->state != last->state || order->heeded != last->heeded ||
-	       order->flush_stamp != last->flush_stamp;
+	       order->flush_stamp != last->flush_stamp || order->changes != last->changes;
 }
 
 /* To a port that the engine does not have, an order only asks for a report. */

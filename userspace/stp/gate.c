@@ -92,6 +92,7 @@ struct stp_duties stp_gate_obey(struct stp_gate *gate, const struct stp_order *o
 	    !weft_gate_has_news(&gate->datapath, news))
 		report->state = gate->datapath.state = order->state;
 	report->memory = order->memory;
+	duties.tree_has_changed = order->changes > report->changes;
 	report->changes = order->changes;
 	report->ordered_at = report->clock;
 	if (order->heeded >= report->bpdu_at)

@@ -36,6 +36,7 @@ void stp_gate_receive(struct stp_gate *gate, const struct stp_bpdu *bpdu, uint64
 struct stp_duties {
 	enum stp_flush flush;
 	bool send_bpdu;
+	bool tree_has_changed;
 };
 
 struct stp_duties stp_gate_obey(struct stp_gate *gate, const struct stp_order *order,

@@ -4,6 +4,7 @@
 #include <bpf/bpf.h>
 
 #include "weftd/addresses.h"
+#include "weftd/groups.h"
 #include "weftd/punts.h"
 
 struct gate {
@@ -19,6 +20,7 @@ struct gate {
 	uint64_t link;
 	bool guard;
 	uint8_t source[ETH_ALEN];
+	char dev[WEFT_DEV_SIZE];
 	UT_hash_handle hh;
 };
 
@@ -106,6 +108,7 @@ void gates_want(struct daemon *daemon, const struct vswitch *sw, const struct po
 	gate->wanted = true;
 	gate->link = link_of(daemon, gate, interface);
 	gate->guard = port->settings.bpdu_guard;
+	copy_string(gate->dev, port->dev, sizeof(gate->dev));
 	if (interface)
 		memcpy(gate->source, interface->mac, ETH_ALEN);
 	if (!review(daemon, gate) && is_new)
@@ -145,6 +148,8 @@ bool gates_obey(struct daemon *daemon, const struct stp_order *order)
 	else if (duties.flush == STP_FLUSH_IDLE)
 		addresses_flush_idle(daemon, order->vni, order->port,
 				     order->memory.times.forward_delay * NS_PER_SEC);
+	if (duties.tree_has_changed && groups_of(daemon, order->vni))
+		snooping_doubt(groups_of(daemon, order->vni));
 	if (duties.send_bpdu) {
 		stp_bpdu_build(&order->bpdu, gate->source, frame);
 		punts_send(daemon, order->vni, order->port, frame, sizeof(frame));
@@ -159,6 +164,14 @@ void gates_prompt(struct daemon *daemon, uint32_t vni, uint16_t port)
 
 	if (gate && !review(daemon, gate))
 		daemon->gates->report(daemon, &gate->stp.report);
+}
+
+void gates_fetch_carriers(struct daemon *daemon)
+{
+	for (const struct gate *gate = daemon->gates->all; gate; gate = gate->hh.next) {
+		if (gate->stp.report.memory.role == WEFT_ROLE_ROOT)
+			host_fetch(&daemon->host, gate->dev);
+	}
 }
 
 static void on_bpdu(struct daemon *daemon, const struct weft_punt *punt, const uint8_t *frame,

@@ -20,6 +20,8 @@ void gates_sweep(struct daemon *daemon);
 bool gates_obey(struct daemon *daemon, const struct stp_order *order);
 /* Has the port report, though nobody has asked. */
 void gates_prompt(struct daemon *daemon, uint32_t vni, uint16_t port);
+/* Of root ports, as the kernel can put its news off for a second. Then call sync_interfaces(). */
+void gates_fetch_carriers(struct daemon *daemon);
 
 /* Adds to the row of a port of this node, if that has a gate. */
 void gates_put_row(struct daemon *daemon, struct nlmsghdr *row, uint32_t vni, uint16_t port,

@@ -5,6 +5,7 @@
 #include "weftd/gates.h"
 #include "weftd/owners.h"
 #include "weftd/peers.h"
+#include "weftd/sync.h"
 
 /* An owner gives an order at every beat. */
 #define SILENCE_NS (STP_BEAT_NS * 3 / 2)
@@ -106,6 +107,8 @@ static void on_beat(evutil_socket_t fd, short what, void *context)
 	struct daemon *daemon = context;
 	uint64_t now = clock_ns();
 
+	gates_fetch_carriers(daemon);
+	sync_interfaces(daemon);
 	for (struct tree *tree = daemon->trees->all; tree; tree = tree->hh.next) {
 		bool silent = now > tree->ordered_at + SILENCE_NS;
 
