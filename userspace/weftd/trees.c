@@ -3,6 +3,7 @@
 
 #include "fabric/spanning.h"
 #include "weftd/gates.h"
+#include "weftd/groups.h"
 #include "weftd/owners.h"
 #include "weftd/peers.h"
 #include "weftd/sync.h"
@@ -16,6 +17,7 @@ struct tree {
 	const struct vswitch *sw; /* NULL once it is no longer wanted */
 	uint32_t leader; /* the one node whose orders its ports here obey */
 	uint64_t ordered_at;
+	uint64_t changes; /* of the topology, that snooping has been told of */
 	struct event *settle;
 	UT_hash_handle hh;
 };
@@ -54,9 +56,14 @@ static void send_report(struct daemon *daemon, const struct stp_report *report)
 		tell(daemon, tree->leader, PEER_TREE_REPORT, report, sizeof(*report));
 }
 
-static void on_settle(evutil_socket_t fd, short what, void *bridge)
+static void on_settle(evutil_socket_t fd, short what, void *context)
 {
-	stp_bridge_settle(bridge, clock_ns());
+	struct tree *tree = context;
+
+	stp_bridge_settle(&tree->bridge, clock_ns());
+	if (tree->bridge.stp.changes > tree->changes)
+		groups_doubt_everywhere(tree->daemon, tree->sw);
+	tree->changes = tree->bridge.stp.changes;
 }
 
 /* Once for all the reports of this turn of the event loop. */
@@ -186,7 +193,7 @@ static struct tree *add_tree(struct daemon *daemon, uint32_t vni)
 
 	tree->bridge = (struct stp_bridge){ .vni = vni, .send = send_order, .context = daemon };
 	tree->daemon = daemon;
-	tree->settle = event_new(daemon->events, -1, 0, on_settle, &tree->bridge);
+	tree->settle = event_new(daemon->events, -1, 0, on_settle, tree);
 	HASH_ADD(hh, daemon->trees->all, bridge.vni, sizeof(vni), tree);
 	return tree;
 }
