@@ -13,6 +13,8 @@
 /* Beyond that, or when the ring is crowded, its ports have equal parts of 1,000 a second. */
 #define RESERVE_COST_NS 1000000ULL
 #define RESERVE_BURST_NS NS_PER_SEC
+/* Waking weftd for each of a stream of sightings would cost more than the work that they are. */
+#define WAKE_BURST_NS (32 * WEFT_WAKE_NS)
 #define CROWDED_BYTES (SIGHTING_RING_BYTES / 4 * 3)
 
 static __always_inline struct weft_address_key address_key(__u32 vni, __u16 vlan, const __u8 *mac)
@@ -85,6 +87,7 @@ __noinline int report_sighting(__u32 vni, __u64 station, __u32 port, __u32 meter
 	struct weft_sighting sighting = { .address.vni = vni, .port = port }, *last;
 	__u64 slot = station * 0x9e3779b97f4a7c15ULL >> (64 - WEFT_RECENT_SHIFT), last_station;
 	struct weft_address *known;
+	bool wake;
 
 	__builtin_memcpy(station_of(&sighting.address), &station, sizeof(station));
 	known = bpf_map_lookup_elem(&addresses, &sighting.address);
@@ -106,7 +109,9 @@ __noinline int report_sighting(__u32 vni, __u64 station, __u32 port, __u32 meter
 	if (known)
 		known->contested = true;
 	*last = sighting;
-	if (bpf_ringbuf_output(&sightings, &sighting, sizeof(sighting), 0))
+	wake = spend(&learner->wakes_due, WEFT_WAKE_NS, WAKE_BURST_NS, sighting.time);
+	if (bpf_ringbuf_output(&sightings, &sighting, sizeof(sighting),
+			       wake ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP))
 		last->time = 0;
 	return true;
 }

@@ -10,6 +10,9 @@ source "$SELFTESTS/common/star.sh"
 
 # The Ethernet and IP headers of an IGMPv2 report for 239.9.9.9.
 REPORT_HEAD=01005e09090902000000000a08004500001c000000000102ffccc0000201ef090909
+# From a root port that agrees, of a bridge that has the worst priority.
+INFERIOR_BPDU="0180c2000000 020000000099 0027 424203 0000 02 02 78 f000020000000099 00000001
+	f000020000000099 8001 0000 1400 0200 0f00 00 00000000000000"
 
 # check_group WHAT EXPECTED FROM GROUP [ FRAME_WORD... ]: takes A.B.C.D, or PREFIX::XX.
 check_group() {
@@ -44,9 +47,7 @@ speak() {
 }
 
 # It asks twice a second, but announces the usual 125 s, so that no stall makes an entry expire.
-need_querier() {
-	must weft_on e1 switch set blue snooping on
-	ip -n "$LAB-h1" link show dev br0 &>/dev/null && return
+start_querier() {
 	must on h1 sysctl -qw net.ipv6.conf.default.{disable_ipv6,accept_dad}=0
 	ip_in h1 <<-EOF
 		link add br0 type bridge mcast_querier 1 mcast_query_use_ifaddr 1 \
@@ -57,6 +58,11 @@ need_querier() {
 		link set eth0 master br0
 		link set br0 up
 	EOF
+}
+
+need_querier() {
+	must weft_on e1 switch set blue snooping on
+	ip -n "$LAB-h1" link show dev br0 &>/dev/null || start_querier
 	check_soon "IGMP's querier" 10 "[[1,true]]" listeners 0.0.0.0 '[.port, .pruning]'
 	check_soon "MLD's querier" 10 "[[1,true]]" listeners :: '[.port, .pruning]'
 }
@@ -182,6 +188,23 @@ each_vlan_needs_its_own_querier() {
 	check_group "in VLAN 7" "100 100 0 100 100" h3 239.0.0.9 vlan 7
 }
 
+# An edge port that hears a bridge is a topology change. With no more queries, the doubt stays.
+a_topology_change_brings_the_floods_back() {
+	need_querier
+	defer weft_on e1 switch set blue stp off
+	must ip -n "$LAB-h1" link set br0 type bridge mcast_querier 0
+	check_eq "pruning before" "[true]" "$(listeners 0.0.0.0 .pruning)"
+	must weft_on e1 -b - < <(
+		echo switch set blue stp rstp
+		printf 'port set blue/%d edge on\n' {1..5}
+	)
+	check_soon "ports" 20 '["forwarding"]' weft_jq e1 'map(.stp_state) | unique' port show
+	check_eq "pruning once edges are open" "[true]" "$(listeners 0.0.0.0 .pruning)"
+	must frames_on h3 inject "${INFERIOR_BPDU//[[:space:]]/}"
+	check_soon "pruning after" 10 "[false]" listeners 0.0.0.0 .pruning
+	settles_to "after a topology change" "100 100 0 100 100" h3 239.7.7.7
+}
+
 turning_it_off_forgets_all() {
 	must weft_on e1 switch set blue snooping off
 	check_eq "groups" "[]" "$(weft_on e1 -j mdb show)"
@@ -199,4 +222,4 @@ run_cases it_is_off_unless_asked_for without_a_querier_groups_are_flooded a_quer
 	igmp_v3_and_v1 igmp_v2 mld_v1 mld_v2 a_node_without_members_gets_no_copy \
 	neighbours_and_link_local_groups_are_reached ports_can_be_set_apart \
 	malformed_report_is_counted_and_ignored a_new_daemon_goes_on each_vlan_needs_its_own_querier \
-	turning_it_off_forgets_all
+	a_topology_change_brings_the_floods_back turning_it_off_forgets_all

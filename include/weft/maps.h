@@ -398,10 +398,13 @@ struct weft_sighting {
 };
 
 #define WEFT_RECENT_SHIFT 4
+/* A busy switch wakes weftd only this often, so that must look again after its last sighting. */
+#define WEFT_WAKE_NS 1000000ULL
 
 /* By VNI: what a switch has reported. weftd clears `recent` to be told again. */
 struct weft_learner {
 	__u64 due; /* when its sightings will have been paid for */
+	__u64 wakes_due;
 	__u32 ports; /* on this node */
 	__u32 unused;
 	struct weft_sighting recent[1 << WEFT_RECENT_SHIFT];

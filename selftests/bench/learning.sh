@@ -113,8 +113,11 @@ many_addresses() {
 	weft_up
 	teach h2 $B
 	frames_start sink h2 recv stream 0 count $ADDRESSES idle 1
+	# Its socket holds them all, and it need not take a CPU from the rest meanwhile.
+	kill -STOP "$SPAWNED"
 	sent=$(frames_on h1 send src $FIRST dst $B sources $ADDRESSES count $ADDRESSES pps 50000)
 	timed wait_for 10 prints $ADDRESSES learned_on_port_1
+	kill -CONT "$SPAWNED"
 	frames_wait sink
 	at_least "New addresses offered, a second" "$(jq .pps <<<"$sent")" 49000
 	exactly "  learned" "$(learned_on_port_1)" $ADDRESSES

@@ -16,7 +16,7 @@
 struct addresses {
 	struct fdb *fdb;
 	struct ring_buffer *sightings;
-	struct event *work;
+	struct event *work, *second_look;
 };
 
 static struct fdb_port_facts inspect(void *context, uint32_t vni, const struct port *port)
@@ -71,15 +71,16 @@ static void rearm(void *context, uint32_t vni, uint32_t ports_here)
 {
 	const struct daemon *daemon = context;
 	int fd = daemon->datapath.learners_fd;
-	struct weft_learner old = {};
+	struct weft_learner learner = {};
 
 	if (!ports_here) {
 		bpf_map_delete_elem(fd, &vni);
 		return;
 	}
-	bpf_map_lookup_elem(fd, &vni, &old);
-	bpf_map_update_elem(fd, &vni, &(struct weft_learner){ .due = old.due, .ports = ports_here },
-			    BPF_ANY);
+	bpf_map_lookup_elem(fd, &vni, &learner);
+	memset(learner.recent, 0, sizeof(learner.recent));
+	learner.ports = ports_here;
+	bpf_map_update_elem(fd, &vni, &learner, BPF_ANY);
 }
 
 static void set_full(void *context, uint32_t vni, uint16_t port, bool full)
@@ -128,11 +129,17 @@ static void work_now_if_idle(struct addresses *addresses)
 }
 
 /* Queueing is far quicker than the datapath may report, so this ends, and the ring stays empty. */
+static void take_sightings(struct addresses *addresses)
+{
+	if (ring_buffer__consume(addresses->sightings) > 0)
+		timer_start(addresses->second_look, 2 * WEFT_WAKE_NS);
+}
+
 static void on_sightings(evutil_socket_t fd, short what, void *context)
 {
 	struct addresses *addresses = context;
 
-	ring_buffer__consume(addresses->sightings);
+	take_sightings(addresses);
 	work_now_if_idle(addresses);
 }
 
@@ -141,7 +148,7 @@ static void on_tick(evutil_socket_t fd, short what, void *context)
 	struct addresses *addresses = context;
 
 	fdb_tick(addresses->fdb, clock_ns());
-	work_now_if_idle(addresses);
+	on_sightings(-1, 0, addresses);
 }
 
 void addresses_hear(struct daemon *daemon, uint32_t node, const struct nlmsghdr *message)
@@ -166,7 +173,7 @@ void addresses_flush(struct daemon *daemon, uint32_t vni, uint16_t port, uint16_
 {
 	struct addresses *addresses = daemon->addresses;
 
-	ring_buffer__consume(addresses->sightings);
+	take_sightings(addresses);
 	fdb_flush(addresses->fdb, vni, daemon->node, port, vlan);
 	fdb_work_on(addresses->fdb, vni, clock_ns());
 	work_soon(addresses);
@@ -182,7 +189,7 @@ struct fdb *addresses_settled(struct daemon *daemon, uint32_t vni)
 {
 	struct addresses *addresses = daemon->addresses;
 
-	ring_buffer__consume(addresses->sightings);
+	take_sightings(addresses);
 	while (fdb_work_on(addresses->fdb, vni, clock_ns()))
 		;
 	work_soon(addresses);
@@ -242,11 +249,13 @@ int addresses_start(struct daemon *daemon, struct error *err)
 	daemon->addresses = addresses;
 	addresses->fdb = fdb_new(&user);
 	addresses->work = evtimer_new(daemon->events, on_work, addresses);
+	addresses->second_look = evtimer_new(daemon->events, on_sightings, addresses);
 	addresses->sightings = ring_buffer__new(fd, on_sighting, addresses->fdb, NULL);
 	if (!addresses->sightings)
 		return error_system(err, errno, "cannot read the datapath's events");
 	adopt(&daemon->datapath, addresses->fdb);
 	timer_start(event_new(daemon->events, -1, EV_PERSIST, on_tick, addresses), TICK_NS);
-	return event_add(
-		event_new(daemon->events, fd, EV_READ | EV_PERSIST, on_sightings, addresses), NULL);
+	return event_add(event_new(daemon->events, fd, EV_READ | EV_ET | EV_PERSIST, on_sightings,
+				   addresses),
+			 NULL);
 }

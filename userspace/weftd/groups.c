@@ -73,8 +73,9 @@ void groups_doubt_everywhere(struct daemon *daemon, const struct vswitch *sw)
 	for (size_t i = 0; sw->settings.snooping && i < sw->port_count; i++)
 		setbit(nodes.bits, sw->ports[i].node);
 	for_each_node_in(node, &nodes)
-		channel_notify(daemon->channel, node,
-			       peer_message(&buffer, PEER_GROUPS_IN_DOUBT, &sw->vni, sizeof(sw->vni)));
+		channel_notify(
+			daemon->channel, node,
+			peer_message(&buffer, PEER_GROUPS_IN_DOUBT, &sw->vni, sizeof(sw->vni)));
 }
 
 void groups_doubt(struct daemon *daemon, uint32_t vni)
