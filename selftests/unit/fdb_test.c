@@ -57,6 +57,22 @@ static void an_address_that_is_back_before_the_news_stays(void **state)
 	assert_int_equal(moves_of(A, 3), 2);
 }
 
+/* However many others are ahead of it in the queue, and so wherever a slice ends. */
+static void a_frame_between_two_slices_of_work_counts(void **state)
+{
+	for (uint32_t ahead = 0; ahead < 100; ahead++) {
+		teach(A, 1);
+		for (uint32_t i = 0; i < ahead; i++)
+			world_frame(BLUE, 0, 100 + i, ahead % 2 ? 1 : 4);
+		world_frame(BLUE, 0, A, 4);
+		world_frame(BLUE, 0, A, 1);
+		world_frame(BLUE, 0, A, 4);
+		world_work(1);
+		teach(A, 1);
+		assert_int_equal(port_of(A), 1);
+	}
+}
+
 static void step_at_random(struct dice *dice)
 {
 	uint32_t node = dice_roll(dice, 1, NODES);
@@ -144,13 +160,15 @@ static void a_loop_is_contended_for_within_a_budget(void **state)
 	for (uint32_t round = 0; round < rounds; round++) {
 		uint32_t node = 2 - round % 2;
 
+		while (world_deliver(3 - node, node))
+			;
 		if (world.nodes[node].entries[BLUE][0][A].port == node)
 			world_frame(BLUE, 0, A, node);
-		while (world_deliver(3 - node, node))
-			world_work(node);
+		world_work(node);
 		world_lose_mail(node, 3);
 	}
-	assert_in_range(world.claims / (NODES - 1), 100, rounds * 3 / 4);
+	/* Each of the two has a burst of 10,000. */
+	assert_in_range(world.claims / (NODES - 1), 20000, 21000);
 }
 
 static void only_silence_ages_an_address(void **state)
@@ -357,6 +375,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		WORLD_TEST(one_move_is_one_claim_however_many_frames),
 		WORLD_TEST(an_address_that_is_back_before_the_news_stays),
+		WORLD_TEST(a_frame_between_two_slices_of_work_counts),
 		WORLD_TEST(the_last_frame_wins_every_race),
 		WORLD_TEST(nodes_agree_after_any_upset),
 		WORLD_TEST(a_loop_is_contended_for_within_a_budget),
