@@ -8,9 +8,9 @@
 #define STORE_LEASE_NS (3 * NS_PER_SEC)
 #define VERTICES (NET_LANS + NET_BRIDGES)
 
-#define for_each_bridge(bridge)                                                                  \
-	for (struct net_bridge *bridge = net.bridges; (bridge) < net.bridges + net.bridge_count; \
-	     (bridge)++)
+#define for_each_bridge(bridge)                          \
+	for (struct net_bridge * (bridge) = net.bridges; \
+	     (bridge) < net.bridges + net.bridge_count; (bridge)++)
 
 struct net_event {
 	struct net_event *prev, *next;
@@ -20,7 +20,8 @@ struct net_event {
 		PUNT,
 		ORDER,
 		REPORT,
-		LINK
+		LINK,
+		WAKE
 	} kind;
 	uint64_t due, heard_at;
 	struct net_node *node;
@@ -241,6 +242,7 @@ static void serve(struct net_node *node, const struct net_event *event)
 {
 	struct net_port *port = &node->of->ports[event->port];
 	struct stp_bpdu bpdu;
+	uint64_t again_at;
 
 	if (event->kind == BEAT) {
 		if (net.now > node->ordered_at + NS_PER_SEC ||
@@ -251,13 +253,16 @@ static void serve(struct net_node *node, const struct net_event *event)
 		obey(node, port, event);
 	} else if (event->kind == REPORT) {
 		stp_bridge_hear(&node->bridge, event->from, &event->report, clock_of(node));
-	} else {
+	} else if (event->kind != WAKE) {
 		review(node, port);
 		if (event->kind == PUNT && stp_bpdu_parse(event->frame, event->size, &bpdu))
 			stp_gate_receive(&port->gate, &bpdu, event->heard_at);
 		send_report(node, port);
 	}
-	stp_bridge_settle(&node->bridge, clock_of(node));
+	again_at = stp_bridge_settle(&node->bridge, clock_of(node));
+	if (again_at && again_at != node->again_at)
+		post(&(struct net_event){ .kind = WAKE, .node = node }, again_at - clock_of(node));
+	node->again_at = again_at;
 }
 
 /* The ring of punts outlasts a daemon, and its sockets only a stall. */
@@ -266,6 +271,7 @@ static void deliver(struct net_event *event)
 	struct net_node *node = event->node;
 	struct net_port *port = &node->of->ports[event->port];
 	const struct weft_bpdu *bpdu = (const struct weft_bpdu *)event->frame;
+	bool runs = node->health != NET_DEAD && node->health != NET_STALLED;
 
 	if (event->kind == BEAT)
 		post(event, STP_BEAT_NS);
@@ -274,16 +280,12 @@ static void deliver(struct net_event *event)
 		event->heard_at = clock_of(node);
 		weft_gate_hear(&port->gate.datapath, &port->news, bpdu, event->heard_at);
 	}
-	if (event->kind == FRAME) {
-		free(event);
-	} else if (node->health != NET_DEAD && node->health != NET_STALLED) {
+	if (event->kind != FRAME && runs)
 		serve(node, event);
-		free(event);
-	} else if (event->kind == PUNT || (node->health == NET_STALLED && event->kind != BEAT)) {
+	if (!runs && (event->kind == PUNT || (node->health == NET_STALLED && event->kind > PUNT)))
 		DL_APPEND(node->backlog, event);
-	} else {
+	else
 		free(event);
-	}
 }
 
 void net_run(double seconds)

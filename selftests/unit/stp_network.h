@@ -39,7 +39,7 @@ struct net_node {
 	struct net_bridge *of;
 	struct stp_bridge bridge;
 	enum net_health health;
-	uint64_t ill_since, clock_offset, ordered_at;
+	uint64_t ill_since, clock_offset, ordered_at, again_at;
 	uint64_t delay; /* of its messages to other nodes */
 	uint32_t leader;
 	struct net_event *backlog;

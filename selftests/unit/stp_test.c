@@ -375,6 +375,22 @@ static void nothing_opens_until_a_silent_port_must_have_closed(void **state)
 	assert_int_equal(net_state(BRIDGE(1), 0), WEFT_STP_FORWARDING);
 }
 
+static void frames_drain_before_the_next_root_port_opens(void **state)
+{
+	unsigned int both_closed_ms = 0;
+
+	BUILD(state, "a b", "a b");
+	net_run(SETTLED);
+	PORT(1, 1)->config.cost = 1;
+	net_configure(BRIDGE(1));
+	for (int ms = 0; ms < 1000; ms++) {
+		net_run(0.001);
+		both_closed_ms += !net_state(BRIDGE(1), 0) && !net_state(BRIDGE(1), 1);
+	}
+	assert_tree("DD 0, AR 1");
+	assert_in_range(both_closed_ms, 10, 15);
+}
+
 static void ids_are_distinct_and_costs_follow_rates(void **state)
 {
 	struct port ports[] = { { .number = 1, .in = 1000000000, .out = 10000000000 },
@@ -428,6 +444,7 @@ int main(void)
 		RAPID(another_node_takes_over_and_edges_never_close),
 		RAPID(the_tree_goes_on_without_the_store),
 		RAPID(nothing_opens_until_a_silent_port_must_have_closed),
+		RAPID(frames_drain_before_the_next_root_port_opens),
 		cmocka_unit_test(ids_are_distinct_and_costs_follow_rates),
 		cmocka_unit_test(malformed_bpdus_are_refused),
 		cmocka_unit_test(captured_bpdus_are_read_and_written_again),

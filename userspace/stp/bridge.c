@@ -5,11 +5,14 @@
 #define LEASE_HELLOS 3
 /* For clocks that drift, and the datapath's, which is up to a tick behind. */
 #define LEASE_MARGIN_NS (50 * NS_PER_MS)
+/* For the frames that a port has let out as it closed, which the next to open would let in again.
+ */
+#define DRAIN_NS (10 * NS_PER_MS)
 #define BEATS_PER_TICK (NS_PER_SEC / STP_BEAT_NS)
 #define LATE_NS (STP_BEAT_NS * 5 / 2)
 
 #define for_each_seat(seat, bridge) \
-	for (struct stp_seat *seat = (bridge)->seats; (seat); (seat) = (seat)->hh.next)
+	for (struct stp_seat * (seat) = (bridge)->seats; (seat); (seat) = (seat)->hh.next)
 
 static uint64_t lease_of(const struct stp_bridge *bridge)
 {
@@ -175,7 +178,7 @@ void stp_bridge_hear(struct stp_bridge *bridge, uint32_t node, const struct stp_
 	if (report->state == WEFT_STP_FORWARDING)
 		seat->open_until = MAX(seat->open_until, leases_end(bridge, report->stamp));
 	else if (report->stamp >= seat->opened_at)
-		seat->open_until = 0;
+		seat->open_until = MIN(seat->open_until, report->enabled ? now + DRAIN_NS : 0);
 	if (!bridge->running || seat->leaving || !follows(bridge, seat, now))
 		return;
 	if (report->epoch != seat->epoch)
@@ -236,13 +239,16 @@ static void start(struct stp_bridge *bridge, uint64_t now)
 	bridge->running = true;
 }
 
-static bool is_closing(const struct stp_bridge *bridge, uint64_t now)
+/* When the last port that should discard will surely do so; 0 if all do. */
+static uint64_t closed_at(const struct stp_bridge *bridge, uint64_t now)
 {
+	uint64_t last = 0;
+
 	for_each_seat(seat, bridge) {
 		if (seat->port.is.state != WEFT_STP_FORWARDING && now < seat->open_until)
-			return true;
+			last = MAX(last, seat->open_until);
 	}
-	return false;
+	return last;
 }
 
 /* What has to wait until every port that should close has done so. */
@@ -318,22 +324,24 @@ static void give_order(struct stp_bridge *bridge, struct stp_seat *seat, bool cl
 	bridge->send(seat->place.node, &seat->order, bridge->context);
 }
 
-void stp_bridge_settle(struct stp_bridge *bridge, uint64_t now)
+uint64_t stp_bridge_settle(struct stp_bridge *bridge, uint64_t now)
 {
-	bool all_follow, closing;
+	uint64_t closing_until;
+	bool all_follow;
 
 	check_term(bridge, now);
 	all_follow = count_followers(bridge, now);
 	if (!bridge->term)
-		return;
+		return 0;
 	if (!bridge->running && (all_follow || bridge->elected_at > bridge->alone_at))
 		start(bridge, now);
 	if (bridge->running)
 		stp_run(&bridge->stp);
-	closing = is_closing(bridge, now);
+	closing_until = closed_at(bridge, now);
 	bridge->stamp = MAX(bridge->stamp + 1, now);
 	for_each_seat(seat, bridge)
-		give_order(bridge, seat, closing, now);
+		give_order(bridge, seat, closing_until, now);
+	return closing_until;
 }
 
 uint16_t stp_bridge_root_port(const struct stp_bridge *bridge)

@@ -76,8 +76,11 @@ void stp_bridge_hear(struct stp_bridge *bridge, uint32_t node, const struct stp_
 /* Every STP_BEAT_NS. */
 void stp_bridge_beat(struct stp_bridge *bridge, uint64_t now);
 
-/* Sends the orders that are due. Call it after any number of the calls above. */
-void stp_bridge_settle(struct stp_bridge *bridge, uint64_t now);
+/*
+ * Sends the orders that are due. Call it after any number of the calls above, and at the time that
+ * it returns, unless that is 0.
+ */
+uint64_t stp_bridge_settle(struct stp_bridge *bridge, uint64_t now);
 
 /* Its number, or 0 on the root. */
 uint16_t stp_bridge_root_port(const struct stp_bridge *bridge);

@@ -91,8 +91,8 @@ struct stp_port {
 	struct stp_port *prev, *next;
 	struct stp_port_config config;
 	struct stp_memory is;
-	bool has_message; /* 17.19.27 */
 	struct stp_bpdu message;
+	bool has_message; /* 17.19.27 */
 	uint8_t rcvd_tc; /* enum stp_flush, 17.19.30 */
 	bool rcvd_tc_ack, rcvd_tcn; /* 17.19.31 and 32 */
 };

@@ -34,6 +34,7 @@ static struct gate *find_gate(const struct daemon *daemon, uint32_t vni, uint16_
 	const struct weft_key key = { vni, WEFT_KIND_PORT_OUT, port };
 	struct gate *gate;
 
+	/* NOLINTNEXTLINE(clang-analyzer-*): it cannot read a structure byte by byte. */
 	HASH_FIND(hh, daemon->gates->all, &key, sizeof(key), gate);
 	return gate;
 }

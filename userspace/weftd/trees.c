@@ -59,8 +59,10 @@ static void send_report(struct daemon *daemon, const struct stp_report *report)
 static void on_settle(evutil_socket_t fd, short what, void *context)
 {
 	struct tree *tree = context;
+	uint64_t again_at = stp_bridge_settle(&tree->bridge, clock_ns());
 
-	stp_bridge_settle(&tree->bridge, clock_ns());
+	if (again_at)
+		timer_start(tree->settle, less(again_at, clock_ns()));
 	if (tree->bridge.stp.changes > tree->changes)
 		groups_doubt_everywhere(tree->daemon, tree->sw);
 	tree->changes = tree->bridge.stp.changes;
@@ -193,7 +195,7 @@ static struct tree *add_tree(struct daemon *daemon, uint32_t vni)
 
 	tree->bridge = (struct stp_bridge){ .vni = vni, .send = send_order, .context = daemon };
 	tree->daemon = daemon;
-	tree->settle = event_new(daemon->events, -1, 0, on_settle, tree);
+	tree->settle = evtimer_new(daemon->events, on_settle, tree);
 	HASH_ADD(hh, daemon->trees->all, bridge.vni, sizeof(vni), tree);
 	return tree;
 }
