@@ -5,7 +5,6 @@
 
 #include "base/scramble.h"
 #include "datapath/counters.h"
-#include "weftd/peers.h"
 #include "weftd/punts.h"
 
 #define TICK_NS NS_PER_SEC
@@ -63,27 +62,6 @@ struct snooping *groups_of(const struct daemon *daemon, uint32_t vni)
 	const struct table *table = find_table(daemon->groups, vni);
 
 	return table ? table->snooping : NULL;
-}
-
-void groups_doubt_everywhere(struct daemon *daemon, const struct vswitch *sw)
-{
-	struct message_buffer buffer;
-	struct node_set nodes = {};
-
-	for (size_t i = 0; sw->settings.snooping && i < sw->port_count; i++)
-		setbit(nodes.bits, sw->ports[i].node);
-	for_each_node_in(node, &nodes)
-		channel_notify(
-			daemon->channel, node,
-			peer_message(&buffer, PEER_GROUPS_IN_DOUBT, &sw->vni, sizeof(sw->vni)));
-}
-
-void groups_doubt(struct daemon *daemon, uint32_t vni)
-{
-	struct snooping *snooping = groups_of(daemon, vni);
-
-	if (snooping)
-		snooping_doubt(snooping);
 }
 
 /* Every node gets a copy, and only that of the port counts it. */

@@ -10,10 +10,6 @@
 void groups_start(struct daemon *daemon);
 /* After a reconcile: follows the switches' ports and settings. */
 void groups_review(struct daemon *daemon);
-/* For a topology change: has each of the switch's nodes flood until hosts have reported again. */
-void groups_doubt_everywhere(struct daemon *daemon, const struct vswitch *sw);
-/* Takes a PEER_GROUPS_IN_DOUBT. */
-void groups_doubt(struct daemon *daemon, uint32_t vni);
 /* NULL unless it snoops here. */
 struct snooping *groups_of(const struct daemon *daemon, uint32_t vni);
 

@@ -7,7 +7,6 @@
 #include "weftd/addresses.h"
 #include "weftd/check.h"
 #include "weftd/forgetting.h"
-#include "weftd/groups.h"
 #include "weftd/report.h"
 #include "weftd/sync.h"
 #include "weftd/trees.h"
@@ -72,7 +71,6 @@ static void receive(const struct nlmsghdr *message, struct caller caller, void *
 {
 	unsigned int cmd = message_cmd(message);
 	uint64_t revision;
-	uint32_t vni;
 
 	if (cmd == PEER_PREPARE && peer_payload(message, &revision, sizeof(revision)))
 		sync_prepare(daemon, revision, caller);
@@ -80,8 +78,6 @@ static void receive(const struct nlmsghdr *message, struct caller caller, void *
 		sync_activate(daemon, revision, caller);
 	else if (cmd == PEER_ADDRESSES)
 		addresses_hear(daemon, caller.node, message);
-	else if (cmd == PEER_GROUPS_IN_DOUBT && peer_payload(message, &vni, sizeof(vni)))
-		groups_doubt(daemon, vni);
 	else if (cmd == PEER_FORGET || cmd == PEER_CATCH_UP)
 		forgetting_answer(daemon, message, caller);
 	else if (cmd == PEER_TREE_ORDER || cmd == PEER_TREE_REPORT)

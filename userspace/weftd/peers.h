@@ -15,7 +15,6 @@ enum peer_cmd {
 	PEER_FLOW_COUNTS, /* in answer to a GET of paths with their counters */
 	PEER_FORGET, /* these two are for `fdb flush` */
 	PEER_CATCH_UP,
-	PEER_GROUPS_IN_DOUBT, /* u32: a VNI */
 	PEER_TREE_ORDER, /* struct stp_order */
 	PEER_TREE_REPORT, /* struct stp_report */
 	PEER_ROOT, /* in answer to a GET of switches */

@@ -225,7 +225,8 @@ static void put_port_state(struct report *report, struct nlmsghdr *row, const st
 
 	mtu_put_port(row, report->fabric, limit, interface ? interface->mtu : ETH_DATA_LEN);
 	mnl_attr_put_u32(row, WEFT_A_STATE,
-			 attachment && interface->carrier ? WEFT_STATE_UP : WEFT_STATE_DOWN);
+			 interface && attachment && interface->carrier ? WEFT_STATE_UP :
+									 WEFT_STATE_DOWN);
 	if (attachment)
 		mnl_attr_put_u32(row, WEFT_A_HOOK, attachment->xdp ? WEFT_HOOK_XDP : WEFT_HOOK_TC);
 }

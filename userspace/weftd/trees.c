@@ -3,7 +3,6 @@
 
 #include "fabric/spanning.h"
 #include "weftd/gates.h"
-#include "weftd/groups.h"
 #include "weftd/owners.h"
 #include "weftd/peers.h"
 #include "weftd/sync.h"
@@ -17,7 +16,6 @@ struct tree {
 	const struct vswitch *sw; /* NULL once it is no longer wanted */
 	uint32_t leader; /* the one node whose orders its ports here obey */
 	uint64_t ordered_at;
-	uint64_t changes; /* of the topology, that snooping has been told of */
 	struct event *settle;
 	UT_hash_handle hh;
 };
@@ -63,9 +61,6 @@ static void on_settle(evutil_socket_t fd, short what, void *context)
 
 	if (again_at)
 		timer_start(tree->settle, less(again_at, clock_ns()));
-	if (tree->bridge.stp.changes > tree->changes)
-		groups_doubt_everywhere(tree->daemon, tree->sw);
-	tree->changes = tree->bridge.stp.changes;
 }
 
 /* Once for all the reports of this turn of the event loop. */
