@@ -150,6 +150,7 @@ jumbo_frames_cross_nics() {
 	check_soon "ports" 100 '["9000 up"]' guest_jq 'map("\(.mtu) \(.state)") | unique' port show
 	check_eq "the ports' hooks" '["tc"]' "$(guest_jq 'map(.hook) | unique' port show)"
 	check_ok "a full ping" wait_for 60 ping_from h1 192.0.2.2 -M "do" -s 8972 || exit 1
+	check_soon "the switch, once its NICs have reset" 60 ok guest_jq '.[0].state' switch show
 	check_every_way size 9014
 	check_echo 192.0.2.2 on h3
 }
