@@ -201,6 +201,8 @@ check_exact() {
 the_longest_path_sets_the_mtu() {
 	ring 60gbit
 	check_ports "over both ways" 1492 1594
+	check_eq "the first by name of its links" '["c1 c2"]' \
+		"$(weft_jq e1 'map("\(.narrow_node) \(.narrow_dev)") | unique' port show)"
 	check_exact 1492
 	check_eq "nodes on the paths that those frames took" "[2,6]" "$(weft_jq e1 \
 		'map(select(.nodes[0] == "e1" and .packets > 20).nodes | length) | sort' -s path show)"

@@ -2,6 +2,7 @@
 #include "fabric/mtu.h"
 
 #include <libmnl/libmnl.h>
+#include <string.h>
 
 #include <weft/wire.h>
 
@@ -13,15 +14,25 @@ static uint32_t overhead(const struct ip_address *remote, uint32_t hops)
 	return WEFT_HEADER_LEN(hops) + link_extra_header(remote) + WEFT_FRAME_EXTRA;
 }
 
+/* Of links that are as tight, this picks one whatever the order in which their nodes joined. */
+static bool is_named_before(const struct fabric *fabric, const struct link *a, const struct link *b)
+{
+	return (strverscmp(fabric_node_name(fabric, LINK_NODE(a->id)), fabric_node_name(fabric, LINK_NODE(b->id))) ?:
+			strverscmp(a->dev, b->dev)) < 0;
+}
+
 /* A link below the least MTU is down, and must not shrink the other paths. */
 static void limit_by_link(struct mtu_limit *limit, const struct fabric *fabric,
 			  const struct link *link, uint32_t hops)
 {
 	uint32_t mtu = link_mtu(fabric, link), added = overhead(&link->remote, hops);
-	uint32_t smaller_end = link->mtu == mtu ? link->id : link->peer;
+	const struct link *smaller_end = link->mtu == mtu ? link : link_peer(fabric, link);
 
-	if (mtu >= WEFT_MIN_LINK_MTU && mtu - added < limit->mtu)
-		*limit = (struct mtu_limit){ mtu - added, smaller_end, added };
+	if (mtu < WEFT_MIN_LINK_MTU || mtu - added > limit->mtu)
+		return;
+	if (!limit->link || mtu - added < limit->mtu ||
+	    is_named_before(fabric, smaller_end, limit->link))
+		*limit = (struct mtu_limit){ mtu - added, added, smaller_end };
 }
 
 void mtu_limit_by(struct mtu_limit *limit, const struct fabric *fabric, const struct path *paths,
@@ -114,7 +125,7 @@ void mtu_put_port(struct nlmsghdr *row, const struct fabric *fabric, struct mtu_
 		  uint32_t dev_mtu)
 {
 	uint32_t wanted = wanted_of_links(limit.mtu, dev_mtu);
-	const struct link *link = wanted ? fabric_find_link(fabric, limit.link) : NULL;
+	const struct link *link = wanted ? limit.link : NULL;
 
 	mnl_attr_put_u32(row, WEFT_A_MTU, mtu_of_port(limit.mtu, dev_mtu));
 	if (!link)
@@ -129,7 +140,7 @@ void mtu_warn(const struct fabric *fabric, const struct vswitch *sw, uint32_t de
 {
 	const struct mtu_limit limit = mtu_of_switch(fabric, sw);
 	uint32_t wanted = wanted_of_links(limit.mtu, dev_mtu);
-	const struct link *link = wanted ? fabric_find_link(fabric, limit.link) : NULL;
+	const struct link *link = wanted ? limit.link : NULL;
 
 	if (link)
 		error_set(

@@ -10,8 +10,8 @@
 
 struct mtu_limit {
 	uint32_t mtu;
-	uint32_t link; /* that sets it */
-	uint32_t overhead; /* by how much that link's own is more */
+	uint32_t overhead; /* by how much the link's own is more */
+	const struct link *link; /* that sets it; lasts as long as its fabric */
 };
 
 #define MTU_UNLIMITED ((struct mtu_limit){ .mtu = UINT32_MAX })
