@@ -179,10 +179,15 @@ a_new_daemon_goes_on() {
 each_vlan_needs_its_own_querier() {
 	need_querier
 	defer weft_on e1 switch set blue vlan-filtering off
+	# Some of these are still on their way to the daemon as the switch changes.
+	spawn_on h3 "$FRAMES" inject "${REPORT_HEAD}1600f1ecef090909" pps 1000 count 50000 2>/dev/null
+	check_soon "VLANs of a group before" 10 "[null]" listeners 239.9.9.9 .vlan
 	must weft_on e1 -b - < <(
 		echo switch set blue vlan-filtering on
 		printf 'port set blue/%d vlan 1 trunk 7\n' {1..5}
 	)
+	check_soon "VLANs of that group after" 10 "[1]" listeners 239.9.9.9 .vlan
+	stop "$SPAWNED"
 	check_soon "listeners" 10 "[[2,1,true]]" listeners 239.0.0.9 '[.port, .vlan, .pruning]'
 	settles_to "in VLAN 1" "100 100 0 0 0" h3 239.0.0.9
 	check_group "in VLAN 7" "100 100 0 100 100" h3 239.0.0.9 vlan 7

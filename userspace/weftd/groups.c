@@ -11,7 +11,7 @@
 
 struct table {
 	uint32_t vni;
-	bool wanted;
+	const struct vswitch *sw; /* as of the last review; NULL before it, or if it is to go */
 	struct snooping *snooping;
 	UT_hash_handle hh;
 };
@@ -64,14 +64,29 @@ struct snooping *groups_of(const struct daemon *daemon, uint32_t vni)
 	return table ? table->snooping : NULL;
 }
 
-/* Every node gets a copy, and only that of the port counts it. */
+static bool is_in_its_vlan(const struct weft_listener_key *key, void *context)
+{
+	const struct vswitch *sw = context;
+	const struct port *port =
+		key->at.kind == WEFT_KIND_PORT_OUT ? vswitch_find_port(sw, key->at.id) : NULL;
+
+	if (!sw->settings.vlan_filtering || !key->vlan)
+		return !sw->settings.vlan_filtering && !key->vlan;
+	return !port || port->settings.vlan == key->vlan ||
+	       isset(port->settings.trunk.bits, key->vlan);
+}
+
 static void on_message(struct daemon *daemon, const struct weft_punt *punt, const uint8_t *frame,
 		       size_t size)
 {
-	struct snooping *snooping = groups_of(daemon, punt->port.vni);
+	const struct weft_listener_key from = { punt->port, .vlan = punt->vlan };
+	const struct table *table = find_table(daemon->groups, punt->port.vni);
 
-	if (snooping &&
-	    !snooping_hear(snooping, &punt->port, punt->vlan, frame, size, punt->time) &&
+	/* It may be older than the settings. */
+	if (!table || !table->sw || !is_in_its_vlan(&from, (void *)table->sw))
+		return;
+	/* Every node gets a copy, and only that of the port counts it. */
+	if (!snooping_hear(table->snooping, &punt->port, punt->vlan, frame, size, punt->time) &&
 	    mirror_find(&daemon->datapath.exits, &punt->port))
 		counters_note(&daemon->datapath, punt->port.vni, punt->port.id,
 			      WEFT_TALLY_BAD_REPORT);
@@ -93,18 +108,6 @@ static void on_tick(evutil_socket_t fd, short what, void *context)
 	for (struct table *table = daemon->groups->tables; table; table = table->hh.next)
 		snooping_tick(table->snooping, clock_ns());
 	renew_lease(daemon);
-}
-
-static bool is_in_its_vlan(const struct weft_listener_key *key, void *context)
-{
-	const struct vswitch *sw = context;
-	const struct port *port =
-		key->at.kind == WEFT_KIND_PORT_OUT ? vswitch_find_port(sw, key->at.id) : NULL;
-
-	if (!sw->settings.vlan_filtering || !key->vlan)
-		return !sw->settings.vlan_filtering && !key->vlan;
-	return !port || port->settings.vlan == key->vlan ||
-	       isset(port->settings.trunk.bits, key->vlan);
 }
 
 static void want_switch(struct daemon *daemon, const struct vswitch *sw)
@@ -140,7 +143,7 @@ static void want_switch(struct daemon *daemon, const struct vswitch *sw)
 			   &(struct weft_branch){ .has_router = !!isset(with_router.bits, node) });
 	}
 	snooping_configure(table->snooping, branches, count, is_in_its_vlan, (void *)sw);
-	table->wanted = true;
+	table->sw = sw;
 	free(branches);
 }
 
@@ -149,6 +152,8 @@ void groups_review(struct daemon *daemon)
 	const struct fabric *fabric = daemon->replica.fabric;
 	struct table *table, *next;
 
+	HASH_ITER(hh, daemon->groups->tables, table, next)
+		table->sw = NULL;
 	for (size_t i = 0; i < fabric->switch_count; i++) {
 		const struct vswitch *sw = fabric->switches[i];
 
@@ -157,10 +162,8 @@ void groups_review(struct daemon *daemon)
 	}
 	mirror_sweep(&daemon->datapath.branches, NULL, NULL);
 	HASH_ITER(hh, daemon->groups->tables, table, next) {
-		if (table->wanted) {
-			table->wanted = false;
+		if (table->sw)
 			continue;
-		}
 		snooping_free(table->snooping);
 		/* NOLINTNEXTLINE(clang-analyzer-*): it cannot follow what uthash keeps true. */
 		HASH_DEL(daemon->groups->tables, table);
