@@ -9,9 +9,9 @@
 
 #include <linux/tcp.h>
 
+#include "exit.h"
 #include "layers.h"
 #include "learning.h"
-#include "meter.h"
 
 #define TCP_FLAGS_BYTE 13
 #define TCP_SYN 0x02
@@ -339,7 +339,9 @@ static __always_inline int mtu_refuse(struct frame *frame, const struct weft_por
 						   mtu_answer_ipv6(skb, layers.network, room)))
 		return dropped;
 	frame_measure(frame, 0);
-	return port_send(frame, &back, bpf_map_lookup_elem(&exits, &back));
+	frame->marks &= ~MARK_ISOLATED;
+	return vlan_strip(frame) ? dropped :
+				   port_deliver(frame, &back, bpf_map_lookup_elem(&exits, &back));
 }
 
 #endif

@@ -3,7 +3,7 @@
 #include <netinet/in.h>
 
 #include "base/util.h"
-#include "packet_taps.h"
+#include "packet_settings.h"
 
 #define NARROW 1400
 #define HEADROOM 44
@@ -338,6 +338,32 @@ static void a_packet_that_is_too_long_is_answered(void **state)
 	expect_no_more();
 }
 
+static void an_answer_leaves_its_port_like_any_frame(void **state)
+{
+	static const struct {
+		int in, out;
+	} tags[] = {
+		{ UNTAGGED, UNTAGGED }, { 0xa000, UNTAGGED }, { 10, UNTAGGED }, { 0xa014, 0xa014 }
+	};
+	const struct packet frame = datagram(4, 1500);
+
+	know_all_in(10);
+	know_all_in(20);
+	configure(FILTERING, .a = "vlan 10 trunk 20 isolated on mirror-out " NUMBER_B);
+	narrow_to(NARROW);
+	for (size_t i = 0; i < ARRAY_SIZE(tags); i++) {
+		const struct packet wanted = with_tag(answer_to(frame, NARROW), tags[i].out);
+
+		put(PORT_A, with_tag(frame, tags[i].in));
+		for (enum dev dev = PORT_A; dev <= PORT_B; dev++) {
+			const struct packet seen = taps_take(dev, PATIENCE_MS);
+
+			assert_packet(&seen, &wanted);
+		}
+		assert_string_equal(rig_take_drops(), "too_big at port_a in");
+	}
+}
+
 static struct packet with_bytes(uint32_t at, uint32_t size, uint64_t value, struct packet frame)
 {
 	packet_set(&frame, at, size, value);
@@ -456,6 +482,7 @@ int main(void)
 		TC_TEST(a_syn_inside_a_tunnel_gets_an_mss_that_fits),
 		TC_TEST(only_a_first_fragment_is_taken_for_a_syn),
 		HOOK_TESTS(a_packet_that_is_too_long_is_answered),
+		TC_TEST(an_answer_leaves_its_port_like_any_frame),
 		TC_TEST(what_no_router_would_answer_is_only_dropped),
 		TC_TEST(a_burst_whose_segments_are_too_long_is_answered),
 		TC_TEST(answers_are_limited_to_1000_a_second),
