@@ -221,10 +221,49 @@ the_mtu_is_followed() {
 	check_mtu "once it is raised again" 9000
 }
 
+ipv6_is_disabled() {
+	on e1 sysctl -n net.ipv6.conf.h3.disable_ipv6
+}
+
+ipv6_addresses() {
+	ip -n "$LAB-e1" -6 -j address show dev h3 | jq -r '[.[].addr_info[].local] | sort | join(" ")'
+}
+
+the_node_says_nothing_on_a_port() {
+	local found
+
+	bare_nodes
+	[[ -d /proc/sys/net/ipv6 ]] || skip "needs IPv6"
+	join_nodes tc
+	must on e1 sysctl -qw net.ipv6.conf.default.{disable_ipv6,router_solicitation_delay}=0
+	plug 3
+	must wait_for 10 not prints "" ipv6_addresses
+	found=$(ipv6_addresses)
+	must weft_on e1 port add blue/3 dev h3 rate 1mbit
+	frames_start heard h3 dump src "$(mac_of e1 h3)"
+	ip_in e1 < <(printf 'link set h3 %s\n' down up)
+	check_ok "h3 pings h2" ping_from h3 192.0.2.2
+	frames_stop heard
+	check_eq "frames from the node" "" "$(frames_result heard)"
+	check_eq "addresses of the port" "" "$(ipv6_addresses)"
+	must weft_on e1 port del blue/3
+	check_soon "addresses afterwards" 10 "$found" ipv6_addresses
+
+	ip_in e1 <<<"address add 2001:db8::1/64 dev h3"
+	must weft_on e1 port add blue/3 dev h3 rate 1mbit
+	check_eq "an address that it was given" "2001:db8::1 $found" "$(ipv6_addresses)"
+	ip_in e1 < <(printf '%s\n' "address del 2001:db8::1/64 dev h3" "link set h3 mtu 1400")
+	check_soon "IPv6 is disabled without that" 10 1 ipv6_is_disabled
+	end_daemons KILL e1
+	must clean_up e1
+	check_eq "and after a cleanup" 0 "$(ipv6_is_disabled)"
+	check_eq "where it was before" 1 "$(on e1 sysctl -n net.ipv6.conf.h1.disable_ipv6)"
+}
+
 require_root
 require_command ip tc jq iperf3 ping sysctl
 run_cases moved_interface_is_let_go "deleted_detour_comes_back weft-"{wait,cut,reseq} \
-	bridge_is_seen_and_its_member_refused many_ports_are_waited_for \
+	bridge_is_seen_and_its_member_refused many_ports_are_waited_for the_node_says_nothing_on_a_port \
 	a_port_is_remade_100_times "a_stranger_takes_the_index "{STOP,KILL} \
 	{ports_and_links_go_by_name,the_mtu_is_followed}" "{running,dead} \
 	"a_link_is_remade "{"xdp running","tc dead"}

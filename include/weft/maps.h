@@ -368,7 +368,8 @@ struct weft_attachment {
 	__u8 made_promiscuous; /* to be undone, perhaps by another weftd */
 	__u8 made_clsact;
 	__u8 found_filter_ahead; /* on a link: someone's filter had the first priority already */
-	__u8 unused[2];
+	__u8 disabled_ipv6; /* to be undone too */
+	__u8 unused;
 };
 
 struct weft_traffic {

@@ -202,6 +202,23 @@ static void set_promiscuity(struct datapath *datapath, const struct interface *i
 	attachment->made_promiscuous = port;
 }
 
+/*
+ * With IPv6, the node would solicit the tenant's routers and report its groups. A filter on the way
+ * out would stop that too, but at a cost to every frame.
+ */
+static void set_silence(struct datapath *datapath, int index, struct weft_attachment *attachment)
+{
+	bool port = !attachment->label;
+
+	if (port ? !device_has_ipv6(datapath->host, index) ||
+			    device_was_given_ipv6_address(datapath->host, index) :
+		   !attachment->disabled_ipv6)
+		return;
+	attachment->disabled_ipv6 = true;
+	mirror_set(&datapath->attachments, &index, attachment);
+	attachment->disabled_ipv6 = device_set_ipv6(datapath->host, index, !port) && port;
+}
+
 /* The news that a stranger has taken the index may not have been read yet. */
 static int open_exit(struct datapath *datapath, const struct interface *interface)
 {
@@ -225,6 +242,7 @@ static bool set_hooks(struct datapath *datapath, const struct interface *interfa
 	ret = ret ?: set_tc(datapath, interface, attached, &attachment);
 	if (!ret) {
 		set_promiscuity(datapath, interface, &attachment);
+		set_silence(datapath, interface->index, &attachment);
 		attachment.xdp = set_xdp(datapath, interface, attached, attachment.label);
 		attached->mtu = interface->mtu;
 	} else if (ret != -ENODEV) {

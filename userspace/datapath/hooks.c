@@ -8,6 +8,7 @@
 #include <linux/if_link.h>
 #include <unistd.h>
 
+#include "host/devices.h"
 #include "host/qdiscs.h"
 
 #define FILTER_HANDLE 0x77656674 /* "weft" */
@@ -238,6 +239,8 @@ int hooks_release(struct host *host, int index, const struct weft_attachment *ma
 	/* Our filter goes last, as it leads to the record. */
 	if (made && made->made_promiscuous)
 		ret = host_set_flag(host, index, IFF_PROMISC, false) ?: ret;
+	if (made && made->disabled_ipv6)
+		device_set_ipv6(host, index, true);
 	if (own.priority)
 		ret = qdisc_delete_filter(host, index, false, &own) ?: ret;
 	if (made && made->made_clsact && !has_filters(host, index, false) &&

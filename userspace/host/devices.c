@@ -5,6 +5,7 @@
 #include <fcntl.h>
 #include <linux/ethtool.h>
 #include <linux/if.h>
+#include <linux/if_addr.h>
 #include <linux/if_tun.h>
 #include <linux/sockios.h>
 #include <netlink/msg.h>
@@ -119,13 +120,80 @@ static int write_file(int directory, const char *path, const char *text)
 	return ret;
 }
 
+/* The name is asked for now, as the news of a change may not have been read yet. */
+static int open_disable_ipv6(struct host *host, int index, int flags)
+{
+	struct ifreq request = { .ifr_ifindex = index };
+	char path[64];
+
+	if (ioctl(host->ioctl_fd, SIOCGIFNAME, &request))
+		return -1;
+	snprintf(path, sizeof(path), "/proc/sys/net/ipv6/conf/%s/disable_ipv6", request.ifr_name);
+	return open(path, flags | O_CLOEXEC);
+}
+
+bool device_has_ipv6(struct host *host, int index)
+{
+	int fd = open_disable_ipv6(host, index, O_RDONLY);
+	char digit;
+	bool on;
+
+	if (fd < 0)
+		return false;
+	on = read(fd, &digit, 1) == 1 && digit == '0';
+	close(fd);
+	return on;
+}
+
+bool device_set_ipv6(struct host *host, int index, bool on)
+{
+	int fd = open_disable_ipv6(host, index, O_WRONLY);
+	bool done;
+
+	if (fd < 0)
+		return false;
+	done = write(fd, on ? "0" : "1", 1) == 1;
+	close(fd);
+	return done;
+}
+
+static void take_address(struct nl_msg *message, void *given)
+{
+	const struct ifaddrmsg *header = nlmsg_data(nlmsg_hdr(message));
+	struct nlattr *attr = nlmsg_find_attr(nlmsg_hdr(message), sizeof(*header), IFA_PROTO);
+	uint8_t maker = attr ? nla_get_u8(attr) : IFAPROT_UNSPEC;
+
+	if (maker != IFAPROT_KERNEL_LL && maker != IFAPROT_KERNEL_RA &&
+	    !(header->ifa_flags & IFA_F_TEMPORARY))
+		*(bool *)given = true;
+}
+
+static void set_strict(struct host *host, int on)
+{
+	setsockopt(nl_socket_get_fd(host->requests), SOL_NETLINK, NETLINK_GET_STRICT_CHK, &on,
+		   sizeof(on));
+}
+
+bool device_was_given_ipv6_address(struct host *host, int index)
+{
+	struct ifaddrmsg header = { .ifa_family = AF_INET6, .ifa_index = index };
+	struct nl_msg *message = nlmsg_alloc_simple(RTM_GETADDR, NLM_F_DUMP);
+	bool given = false;
+	int ret;
+
+	if (message)
+		nlmsg_append(message, &header, sizeof(header), NLMSG_ALIGNTO);
+	/* Otherwise the kernel lists the addresses of all interfaces. */
+	set_strict(host, true);
+	ret = host_ask(host, message, take_address, &given);
+	set_strict(host, false);
+	return given || (ret && ret != -EINTR);
+}
+
 int device_start_silent(struct host *host, const struct interface *interface)
 {
-	char *path = xasprintf("/proc/sys/net/ipv6/conf/%s/disable_ipv6", interface->name);
-
-	/* Fails without IPv6, and in a container; the datapath then ignores the chatter. */
-	write_file(AT_FDCWD, path, "1");
-	free(path);
+	/* If this fails, the datapath ignores the chatter. */
+	device_set_ipv6(host, interface->index, false);
 	return host_set_flag(host, interface->index, IFF_UP | IFF_NOARP, true);
 }
 

@@ -16,6 +16,13 @@ int device_open_tap(struct host *host, const char *name, uint32_t queue_length);
 /* Brings it up, such that the host itself sends nothing on it. */
 int device_start_silent(struct host *host, const struct interface *interface);
 
+/* Whether the host itself runs IPv6 on it. */
+bool device_has_ipv6(struct host *host, int index);
+/* Turning it off deletes its addresses. Fails in a container whose /proc/sys is read-only. */
+bool device_set_ipv6(struct host *host, int index, bool on);
+/* One that the kernel would not make again by itself. True also if that cannot be told. */
+bool device_was_given_ipv6_address(struct host *host, int index);
+
 /* The kernel then segments and checksums whatever is sent to it. */
 int device_disable_offloads(struct host *host, const char *name);
 /* What it receives is handled on the CPU that the frame's hash picks among the first `cpus`. */
