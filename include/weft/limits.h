@@ -13,10 +13,13 @@
 #define WEFT_MAX_HOPS 32 /* links in a path */
 #define WEFT_MAX_STANDBY_PATHS 32768 /* of a protected switch, over all failures */
 
-/* A node has two meters for each port, and on each link one, and one for each switch. */
-#define WEFT_MAX_NODE_METERS 65000
+/*
+ * A node has two meters for each port, and on each link one, and one for each switch. This limit
+ * and the next two size the maps, which take memory for every entry that they could have.
+ */
+#define WEFT_MAX_NODE_METERS 32000
 /* A node has a flow for each other node of each switch that has a port on it. */
-#define WEFT_MAX_NODE_FLOWS 65536
+#define WEFT_MAX_NODE_FLOWS 32768
 #define WEFT_MAX_NODE_ADDRESSES 524288
 #define WEFT_MAX_SWITCH_ADDRESSES 131072
 #define WEFT_MAX_STATIC_ADDRESSES 4096 /* of a switch */

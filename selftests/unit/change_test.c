@@ -255,7 +255,7 @@ static void meters_have_a_limit(void **state)
 	/* The link has one too, which leaves four. */
 	change_many("port add s@-/5 node e1 dev z@ rate 1kbit\n", 2);
 	fixture_refuse(&fabric, "port add s1-/4 node e1 dev y rate 1kbit", WEFT_FAILED,
-		       "node e1 would pass its limit of 65000 meters");
+		       "node e1 would pass its limit of 32000 meters");
 	fixture_change(&fabric, "port add s1-/4 node e2 dev y rate 1kbit");
 }
 
