@@ -354,6 +354,28 @@ owners_and_names() {
 		"$(owner) $(weft_jq c '.[0].control' node show e1)"
 }
 
+tree_runs() {
+	[[ $(weft_jq "$1" '.[0].root_id' switch show blue 2>/dev/null) == 8000.* ]]
+}
+
+# e1 follows e2 because the store named that. A new daemon on c has only their word for it.
+spanning_tree_finds_its_owner_without_the_store() {
+	start_on etcd
+	cable c host c guest
+	must batch c "port add blue/3 node c dev host rate 1mbit" "switch set blue stp rstp hello-time 1"
+	must ip -n "$LAB-e1" route add unreachable $STORE_ADDRESS
+	restart e1
+	must etcd_ctl del weft/live/e1 >/dev/null
+	await_daemon e1
+	must wait_for 20 prints e2 owner e2
+	must wait_for 20 tree_runs e2
+	end_daemon c
+	etcd_kill 1
+	must wait_for 20 not tree_runs e2
+	launch c
+	check_ok "the tree runs again" wait_for 20 tree_runs e2
+}
+
 # hold_loop NODE SECONDS: stops only the thread of the event loop, as a long reconcile would.
 # shellcheck disable=SC2016
 hold_loop() {
@@ -483,6 +505,7 @@ require_root
 require_command ip tc jq ping perl bpftool etcd etcdctl
 run_cases three_members_under_tls traffic_outlasts_the_store \
 	"everything_returns_after_a_reboot "{etcd,sqlite} "owners_and_names "{etcd,sqlite} \
+	spanning_tree_finds_its_owner_without_the_store \
 	a_busy_node_is_waited_for a_daemon_whose_name_was_taken_ends \
 	a_wiped_store_is_followed_only_when_told a_node_moves_from_sqlite_to_etcd \
 	etcd_over_its_quota sqlite_on_a_full_disk bad_options_are_named

@@ -88,11 +88,21 @@ static void follow(struct tree *tree, uint32_t leader)
 	settle_soon(tree);
 }
 
-/* Without the store, the last census is no better than what other nodes have said since. */
+static bool leader_is_silent(const struct tree *tree)
+{
+	return clock_ns() > tree->ordered_at + SILENCE_NS;
+}
+
+/*
+ * Without the store, the last census is no better than what other nodes have said since. Two may
+ * have given way to each other, and then the first port's node ends the silence.
+ */
 static void follow_owner(struct tree *tree)
 {
 	if (!tree->leader || !tree->daemon->store_failure.status)
 		follow(tree, owner_of(tree->daemon, tree->sw));
+	else if (leader_is_silent(tree))
+		follow(tree, tree->sw->ports[0].node);
 }
 
 static void on_counted(struct daemon *daemon, uint64_t asked_at)
@@ -114,7 +124,7 @@ static void on_beat(evutil_socket_t fd, short what, void *context)
 	gates_fetch_carriers(daemon);
 	sync_interfaces(daemon);
 	for (struct tree *tree = daemon->trees->all; tree; tree = tree->hh.next) {
-		bool silent = now > tree->ordered_at + SILENCE_NS;
+		bool silent = leader_is_silent(tree);
 
 		if (silent || stp_bridge_is_unsure(&tree->bridge, now))
 			owners_doubt(daemon);
@@ -139,8 +149,8 @@ static bool comes_before(const struct vswitch *sw, uint32_t node, uint32_t other
 static void weigh_claim(struct tree *tree, uint32_t node, const struct stp_order *order)
 {
 	owners_doubt(tree->daemon);
-	if (tree->daemon->store_failure.status &&
-	    (order->elected || comes_before(tree->sw, node, tree->leader)))
+	if (tree->daemon->store_failure.status && (order->elected || leader_is_silent(tree) ||
+						   comes_before(tree->sw, node, tree->leader)))
 		follow(tree, node);
 }
 
