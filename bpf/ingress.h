@@ -116,6 +116,8 @@ static __always_inline int ingress(struct frame *frame, const struct weft_port *
 	if (!passes_checks(frame, port, ifindex, &eth, after))
 		return frame_consume(frame);
 	to = address_find(port->key.vni, marks_vlan(frame->marks), eth.h_dest);
+	if (spanning_voids(frame, port, to))
+		to = NULL;
 
 	/* While frames are being cut, those behind them go the same way. */
 	if (after == STAGE_NONE &&

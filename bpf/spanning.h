@@ -3,6 +3,7 @@
 #ifndef BPF_SPANNING_H
 #define BPF_SPANNING_H
 
+#include "policy.h"
 #include "punt.h"
 
 /* A port that has no gate yet discards. */
@@ -28,6 +29,23 @@ static __always_inline bool spanning_blocks(const struct weft_key *port,
 					    const struct weft_policy *policy)
 {
 	return spanning_state_of(port, policy) != WEFT_STP_FORWARDING;
+}
+
+/* Global, as its caller has no stack to spare. */
+__noinline int spanning_discards(__u32 vni, __u32 number)
+{
+	const struct weft_key key = { vni, WEFT_KIND_PORT_OUT, number };
+
+	return spanning_state_of(&key, policy_of(vni, number)) == WEFT_STP_DISCARDING;
+}
+
+/* A port that closes while no daemon runs keeps its addresses, which are now elsewhere. */
+static __always_inline bool spanning_voids(const struct frame *frame, const struct weft_port *from,
+					   const struct weft_address *to)
+{
+	return !frame->is_xdp && from->flags & WEFT_PORT_CHECKED && to &&
+	       to->node == frame->settings->node && !to->is_static &&
+	       spanning_discards(from->key.vni, to->port);
 }
 
 /* Only the standard's address: the BPDUs of a tree for each VLAN are multicast like any other. */

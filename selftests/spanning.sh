@@ -340,17 +340,28 @@ revive() {
 	wait_for $SOON weft_on "$1" switch show &>/dev/null || die "weftd does not start on $1"
 }
 
-# e1 has the root port, which must have closed by itself before e2 opens the other.
+# is_learned_on PORT MAC: that of Open vSwitch's host.
+is_learned_on() {
+	frames_on ovs send dev br0 type 0x88b7 >/dev/null
+	prints "[$1]" ports_with e2 rapid "$2"
+}
+
+# e1 has the root port, which must have closed by itself before e2 opens the other. The bridge's
+# host is silent meanwhile, so no move tells either node of the new way to it.
 a_lost_owner_opens_no_loop() {
-	local id
+	local id mac
 
 	ovs_is_root
+	mac=$(mac_of ovs br0)
+	must wait_for $SOON is_learned_on 3 "$mac"
 	id=$(switch_says e2 rapid .bridge_id)
 	start_broadcasts r1 r2
 	defer revive e1
 	defer signal_daemons CONT e1
 	signal_daemons "$1" e1
 	check_soon "the other port" $SOON '["root","forwarding"]' port_says rapid/4 '[.stp_role, .stp_state]'
+	check_reaches r2 eth0 ovs br0 dst "$mac"
+	check_reaches r1 eth0 ovs br0 dst "$mac"
 	check_reaches ovs br0 r1 eth0
 	check_eq "the switch" "[\"e2\",\"$id\",4]" "$(switch_says e2 rapid '[.owner, .bridge_id, .root_port]')"
 

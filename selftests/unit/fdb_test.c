@@ -264,6 +264,16 @@ static void a_flush_takes_only_its_port_and_vlan(void **state)
 	assert_int_equal(world_port_of(BLUE, 2, B), 4);
 }
 
+static void a_node_tells_again_what_another_has_flushed_for_it(void **state)
+{
+	teach(A, 2);
+	fdb_flush(world.nodes[1].fdb, BLUE, 2, 2, 0);
+	world_settle();
+	assert_int_equal(world.nodes[1].entries[BLUE][0][A].port, 0);
+	world_wait(2);
+	assert_int_equal(port_of(A), 2);
+}
+
 static void a_static_address_stays_put(void **state)
 {
 	struct static_address fixed = { 0, { 2, 0, 0, 0, 0, A }, 3 };
@@ -385,6 +395,7 @@ int main(void)
 		WORLD_TEST(a_switch_that_goes_leaves_nothing),
 		WORLD_TEST(each_vlan_learns_by_itself),
 		WORLD_TEST(a_flush_takes_only_its_port_and_vlan),
+		WORLD_TEST(a_node_tells_again_what_another_has_flushed_for_it),
 		WORLD_TEST(a_static_address_stays_put),
 		WORLD_TEST(a_new_rate_reaches_the_entries),
 		WORLD_TEST(a_restarted_node_catches_up),

@@ -84,7 +84,8 @@ static void check_open(void)
 	get(PORT_A, packet_plain(MAC_A, MAC_FAR, 60));
 }
 
-static void check_closed(void)
+/* Unless the port learns, what is known to be behind it is looked for elsewhere. */
+static void check_blocked(bool learns)
 {
 	static const uint64_t targets[] = { MAC_B, MAC_FAR, MAC_UNKNOWN, MAC_BROADCAST,
 					    MAC_VLAN_BPDU };
@@ -94,12 +95,20 @@ static void check_closed(void)
 		expect_drops(PORT_B, "blocked at port_a in");
 	}
 	put(PORT_B, packet_plain(MAC_A, MAC_B, 60));
-	expect_drops(PORT_A, "blocked at port_a out");
+	if (learns)
+		expect_drops(PORT_A, "blocked at port_a out");
+	else
+		assert_int_not_equal(taps_take(LINK_A, PATIENCE_MS).length, 0);
 	put_from_afar(rig_arriving(2), packet_plain(MAC_A, MAC_FAR, 60));
 	expect_drops(PORT_A, "blocked at port_a out");
 	put(PORT_B, packet_plain(MAC_BROADCAST, MAC_B, 60));
 	assert_int_not_equal(taps_take(LINK_A, PATIENCE_MS).length, 0);
 	expect_no_more();
+}
+
+static void check_closed(void)
+{
+	check_blocked(false);
 }
 
 static void only_forwarding_passes_and_discarding_learns_nothing(void **state)
@@ -114,7 +123,7 @@ static void only_forwarding_passes_and_discarding_learns_nothing(void **state)
 	check_closed();
 	assert_int_equal(rig_take_events(rig.datapath.sightings_fd, NULL, 0), 0);
 	set_gate(PORT_A, (struct weft_gate){ .until = FOR_GOOD, .state = WEFT_STP_LEARNING });
-	check_closed();
+	check_blocked(true);
 	assert_in_range(rig_take_events(rig.datapath.sightings_fd, NULL, 0), 1, 5);
 }
 

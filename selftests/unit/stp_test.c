@@ -349,6 +349,34 @@ static void another_node_takes_over_and_edges_never_close(void **state)
 	}
 }
 
+/* The ports of the middle bridge that its owner would flush, as bits. */
+static unsigned int take_unflushed(unsigned int owner)
+{
+	struct stp_place place;
+	unsigned int ports = 0;
+
+	while (stp_bridge_take_unflushed(&BRIDGE(1)->nodes[owner].bridge, &place))
+		ports |= 1 << place.number;
+	return ports;
+}
+
+static void a_change_flushes_a_silent_port_once_unless_it_is_an_edge(void **state)
+{
+	BUILD(state, SPREAD);
+	net_run(SETTLED);
+	net_set_health(BRIDGE(1), 1, NET_DEAD);
+	net_set_health(BRIDGE(1), 2, NET_DEAD);
+	net_run(SETTLED);
+	assert_int_equal(take_unflushed(0), 0);
+	for (int round = 0; round < 2; round++) {
+		net_set_lan('c', false);
+		net_run(1);
+		net_set_lan('c', true);
+		net_run(SETTLED);
+		assert_int_equal(take_unflushed(0), round ? 0 : 1 << 1);
+	}
+}
+
 static void the_tree_goes_on_without_the_store(void **state)
 {
 	BUILD(state, SPREAD);
@@ -442,6 +470,7 @@ int main(void)
 		RAPID(a_root_that_steps_down_is_forgotten_at_once),
 		BOTH(a_quick_restart_closes_nothing),
 		RAPID(another_node_takes_over_and_edges_never_close),
+		RAPID(a_change_flushes_a_silent_port_once_unless_it_is_an_edge),
 		RAPID(the_tree_goes_on_without_the_store),
 		RAPID(nothing_opens_until_a_silent_port_must_have_closed),
 		RAPID(frames_drain_before_the_next_root_port_opens),

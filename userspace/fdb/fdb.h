@@ -85,7 +85,10 @@ void fdb_sight(struct fdb *fdb, const struct weft_sighting *sighting);
 void fdb_hear(struct fdb *fdb, uint32_t node, const struct fdb_batch *batch, uint64_t now);
 /* For a node that may have missed some news. */
 void fdb_exchange(struct fdb *fdb, uint32_t node);
-/* What a node has learned; a port or VLAN of 0 means all. If it is this node, all are told. */
+/*
+ * What a node has learned; a port or VLAN of 0 means all. If it is this node, all are told. Another
+ * is asked for its list.
+ */
 void fdb_flush(struct fdb *fdb, uint32_t vni, uint32_t node, uint16_t port, uint16_t vlan);
 /* What a port of this node has had no frame from since that time. */
 void fdb_flush_idle(struct fdb *fdb, uint32_t vni, uint16_t port, uint64_t since);

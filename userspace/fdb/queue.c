@@ -108,9 +108,13 @@ void fdb_flush(struct fdb *fdb, uint32_t vni, uint32_t node, uint16_t port, uint
 {
 	const struct fdb_news news = { .vlan = vlan, .port = port, .event = FDB_FLUSHED };
 	struct table *table = table_find(fdb, vni);
+	struct peer *peer = table ? table_peer(table, node) : NULL;
 
 	if (table)
 		queue_add(table, node, &news);
+	/* It may keep some, and would not claim those again. */
+	if (peer)
+		peer->lacking = true;
 }
 
 void fdb_flush_idle(struct fdb *fdb, uint32_t vni, uint16_t port, uint64_t since)

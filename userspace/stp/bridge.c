@@ -62,6 +62,7 @@ void stp_bridge_want_port(struct stp_bridge *bridge, struct stp_place place,
 	if (!seat) {
 		seat = xcalloc(1, sizeof(*seat));
 		seat->place = place;
+		seat->changes = bridge->stp.changes;
 		seat->order_due = true;
 		HASH_ADD(hh, bridge->seats, place, sizeof(place), seat);
 		stp_add_port(&bridge->stp, &seat->port, config);
@@ -175,6 +176,7 @@ void stp_bridge_hear(struct stp_bridge *bridge, uint32_t node, const struct stp_
 		return;
 	seat->report = *report;
 	seat->reported_at = now;
+	seat->changes = report->changes;
 	if (report->state == WEFT_STP_FORWARDING)
 		seat->open_until = MAX(seat->open_until, leases_end(bridge, report->stamp));
 	else if (report->stamp >= seat->opened_at)
@@ -233,6 +235,7 @@ static void start(struct stp_bridge *bridge, uint64_t now)
 			seat_port(bridge, seat, now);
 	}
 	for_each_seat(seat, bridge) {
+		seat->changes = bridge->stp.changes;
 		if (seat->epoch)
 			pass_bpdu(bridge, seat);
 	}
@@ -342,6 +345,20 @@ uint64_t stp_bridge_settle(struct stp_bridge *bridge, uint64_t now)
 	for_each_seat(seat, bridge)
 		give_order(bridge, seat, closing_until, now);
 	return closing_until;
+}
+
+bool stp_bridge_take_unflushed(struct stp_bridge *bridge, struct stp_place *place)
+{
+	for_each_seat(seat, bridge) {
+		if (!bridge->running || seat->epoch || seat->leaving || seat->report.memory.edge ||
+		    seat->changes >= bridge->stp.changes)
+			continue;
+		/* It learns nothing more until it reports again. */
+		seat->changes = UINT64_MAX;
+		*place = seat->place;
+		return true;
+	}
+	return false;
 }
 
 uint16_t stp_bridge_root_port(const struct stp_bridge *bridge)

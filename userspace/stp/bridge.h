@@ -34,6 +34,7 @@ struct stp_seat {
 	uint64_t received; /* the last BPDU that the engine got, by the gate's clock */
 	struct stp_order order; /* the last */
 	uint64_t bpdu_sent_at;
+	uint64_t changes; /* of the topology, up to which its addresses have been seen to */
 	uint64_t opened_at, open_until; /* the last order to forward, and how long it may do so */
 	UT_hash_handle hh;
 };
@@ -81,6 +82,12 @@ void stp_bridge_beat(struct stp_bridge *bridge, uint64_t now);
  * it returns, unless that is 0.
  */
 uint64_t stp_bridge_settle(struct stp_bridge *bridge, uint64_t now);
+
+/*
+ * After settling. Names, once each, the ports that have fallen silent and missed a topology change,
+ * whose addresses the other nodes are to flush. False when there are no more.
+ */
+bool stp_bridge_take_unflushed(struct stp_bridge *bridge, struct stp_place *place);
 
 /* Its number, or 0 on the root. */
 uint16_t stp_bridge_root_port(const struct stp_bridge *bridge);

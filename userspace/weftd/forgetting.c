@@ -124,6 +124,31 @@ static void stand_in_for_the_absent(struct round *round)
 		answer_requester(round);
 }
 
+static struct order order_for(const struct vswitch *sw, uint16_t port, uint16_t vlan)
+{
+	struct order order = { sw->vni, port, .vlan = vlan };
+
+	for (size_t i = 0; i < sw->port_count; i++)
+		setbit(order.nodes.bits, sw->ports[i].node);
+	return order;
+}
+
+static void free_round(struct round *round)
+{
+	free(round);
+}
+
+void forgetting_stand_in(struct daemon *daemon, const struct vswitch *sw, uint32_t node,
+			 uint16_t port)
+{
+	struct round *round = xcalloc(1, sizeof(*round));
+
+	round->daemon = daemon;
+	round->order = order_for(sw, port, 0);
+	setbit(round->order.absent.bits, node);
+	run_round(round, PEER_CATCH_UP, free_round);
+}
+
 static void on_refreshed(const struct error *store_failure, void *context)
 {
 	struct round *round = context;
@@ -141,9 +166,7 @@ static void on_refreshed(const struct error *store_failure, void *context)
 		server_finish(round->daemon, round->requester, &err);
 		return free(round);
 	}
-	round->order = (struct order){ sw->vni, command->port, .vlan = command->vlan };
-	for (size_t i = 0; i < sw->port_count; i++)
-		setbit(round->order.nodes.bits, sw->ports[i].node);
+	round->order = order_for(sw, command->port, command->vlan);
 	run_round(round, PEER_FORGET, stand_in_for_the_absent);
 }
 

@@ -11,6 +11,9 @@
 
 void forgetting_start(struct daemon *daemon, const struct command *command,
 		      struct requester requester);
+/* Has the switch's other nodes forget what is behind a port of one that does not answer. */
+void forgetting_stand_in(struct daemon *daemon, const struct vswitch *sw, uint32_t node,
+			 uint16_t port);
 /* Takes a PEER_FORGET or a PEER_CATCH_UP. */
 void forgetting_answer(struct daemon *daemon, const struct nlmsghdr *message, struct caller caller);
 

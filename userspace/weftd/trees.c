@@ -2,6 +2,7 @@
 #include "weftd/trees.h"
 
 #include "fabric/spanning.h"
+#include "weftd/forgetting.h"
 #include "weftd/gates.h"
 #include "weftd/owners.h"
 #include "weftd/peers.h"
@@ -58,7 +59,10 @@ static void on_settle(evutil_socket_t fd, short what, void *context)
 {
 	struct tree *tree = context;
 	uint64_t again_at = stp_bridge_settle(&tree->bridge, clock_ns());
+	struct stp_place place;
 
+	while (stp_bridge_take_unflushed(&tree->bridge, &place))
+		forgetting_stand_in(tree->daemon, tree->sw, place.node, place.number);
 	if (again_at)
 		timer_start(tree->settle, less(again_at, clock_ns()));
 }
