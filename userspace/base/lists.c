@@ -19,8 +19,15 @@ static int parse_items(const char *what, const char *word, item_fn *take, void *
 	char *copy = xstrdup(word), *rest = copy;
 	int ret = 0;
 
-	while (!ret && rest)
-		ret = take(what, strsep(&rest, ","), list, err);
+	while (!ret && rest) {
+		char *item = strsep(&rest, ",");
+
+		ret = *item ? take(what, item, list, err) :
+			      error_set(
+				      err, WEFT_BAD_INPUT,
+				      "%s \"%.80s\" has an empty item; put one comma between items, and no space",
+				      what, word);
+	}
 	free(copy);
 	return ret;
 }
