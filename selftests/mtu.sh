@@ -169,6 +169,24 @@ jumbo_hosts_are_told_what_links_need() {
 	check_eq "checksum errors" "" "$(checksum_errors_on h1 h2)"
 }
 
+# Links this slow are cables, with a shaper whose burst is at first less than a jumbo frame.
+a_labs_cables_carry_what_their_ends_are_raised_to() {
+	lab_up hook "$1" <<-EOF
+		node e1
+		node c
+		node e2
+		link e1 c rate 10mbit
+		link c e2 rate 10mbit delay 1ms
+		host h1 node e1 address 192.0.2.1/24 mtu 9000
+		host h2 node e2 address 192.0.2.2/24 mtu 9000
+		switch add blue
+	EOF
+	must weft_on e1 -b - 2>/dev/null < <(printf 'port add blue/%d node e%d dev h%d rate 5mbit\n' 1 1 1 2 2 2)
+	set_links 9090
+	check_ports "afterwards" 9000 null
+	check_ok "a full ping" wait_for 20 ping_from h1 192.0.2.2 -M "do" -s 8972
+}
+
 #	h1 --- e1 ============================ e2 --- h2
 #	        '== c1 == c2 == c3 == c4 ======'
 # ring RATE: the long way takes 8 bytes more, which only the short one has to spare.
@@ -229,4 +247,5 @@ require_command ip jq ping nstat perl ss sqlite3
 echo_data "$(if_slow 300000 3000000)"
 run_cases {hosts_at_1500_work_on_links_of_1500,jumbo_hosts_are_told_what_links_need}" "{tc,xdp} \
 	"a_connection_outlives_a_fall_of_the_mtu tc" what_a_link_needs_is_exact \
+	"a_labs_cables_carry_what_their_ends_are_raised_to "{tc,xdp} \
 	the_longest_path_sets_the_mtu a_failover_lowers_the_mtu

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-/* When one node takes its interface down, the veth that faces the other node goes down too. */
+/*
+ * When one node takes its interface down, the veth that faces the other node goes down too. When it
+ * raises its MTU, the veth that faces it follows.
+ */
 #include <errno.h>
 #include <linux/if.h>
 #include <netlink/msg.h>
@@ -29,38 +32,58 @@ static void follow(const struct carrier *carrier, const struct cable *cable)
 	}
 }
 
-static int note_event(struct nl_msg *message, void *context)
+/* The far end enforces a lower MTU by itself. */
+static void follow_mtu(const struct carrier *carrier, const struct cable *cable,
+		       struct nlmsghdr *event)
 {
-	const struct ifinfomsg *link = nlmsg_data(nlmsg_hdr(message));
-	const struct carrier *carrier = context;
+	struct nlattr *peer = nlmsg_find_attr(event, sizeof(struct ifinfomsg), IFLA_LINK);
+	struct nlattr *mtu = nlmsg_find_attr(event, sizeof(struct ifinfomsg), IFLA_MTU);
+
+	for (int i = 0; peer && mtu && i < 2; i++) {
+		if (cable->end[i] == nla_get_s32(peer) && nla_get_u32(mtu) > cable->mtu)
+			plumb_widen(carrier->sock, cable->end[i], cable, nla_get_u32(mtu));
+	}
+}
+
+static void note_event(const struct carrier *carrier, struct nlmsghdr *event)
+{
+	const struct ifinfomsg *link = nlmsg_data(event);
 
 	for (size_t i = 0; i < carrier->count; i++) {
 		const struct cable *cable = &carrier->cables[i];
 
 		if (cable->end[0] == link->ifi_index || cable->end[1] == link->ifi_index)
 			follow(carrier, cable);
+		follow_mtu(carrier, cable, event);
 	}
-	return NL_OK;
 }
 
+/* libnl would discard an event that comes with the id of its namespace. */
 void carrier_update(struct carrier *carrier)
 {
-	/* That is how libnl reports that events were lost. */
-	if (nl_recvmsgs_default(carrier->events) != -NLE_NOMEM)
+	static union {
+		struct nlmsghdr header;
+		char bytes[1 << 15];
+	} event;
+	ssize_t size = recv(nl_socket_get_fd(carrier->events), &event, sizeof(event), MSG_DONTWAIT);
+
+	if (size > 0 && nlmsg_ok(&event.header, size))
+		note_event(carrier, &event.header);
+	if (size >= 0 || errno != ENOBUFS)
 		return;
+	/* Events were lost. */
 	for (size_t i = 0; i < carrier->count; i++)
 		follow(carrier, &carrier->cables[i]);
 }
 
 int carrier_watch(struct carrier *carrier)
 {
-	int ret = netdev_open(&carrier->events);
+	int fd, ret = netdev_open(&carrier->events);
 
 	if (ret)
 		return ret;
-	nl_socket_disable_seq_check(carrier->events);
-	ret = nl_socket_modify_cb(carrier->events, NL_CB_VALID, NL_CB_CUSTOM, note_event, carrier);
-	ret = ret ?: nl_socket_set_nonblocking(carrier->events);
-	ret = ret ?: nl_socket_add_membership(carrier->events, RTNLGRP_LINK);
-	return netdev_errno(ret) ?: nl_socket_get_fd(carrier->events);
+	fd = nl_socket_get_fd(carrier->events);
+	/* The nodes' events too. */
+	setsockopt(fd, SOL_NETLINK, NETLINK_LISTEN_ALL_NSID, &(int){ 1 }, sizeof(int));
+	return netdev_errno(nl_socket_add_membership(carrier->events, RTNLGRP_LINK)) ?: fd;
 }

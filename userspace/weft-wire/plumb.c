@@ -22,6 +22,7 @@
 /* Frames that can wait while this process, or an ifb's tasklet, does not run. */
 #define DEVICE_QUEUE_FRAMES 16384
 #define CPUS_PER_WORD 32
+#define IFB_NAME "cut%d"
 
 static int interface_ioctl(int index, unsigned long command, struct ifreq *request)
 {
@@ -222,7 +223,7 @@ int plumb_ifb(struct nl_sock *sock, int index)
 	char name[IF_NAMESIZE];
 	int ifb, ret;
 
-	snprintf(name, sizeof(name), "cut%d", index);
+	snprintf(name, sizeof(name), IFB_NAME, index);
 	ifb = add_ifb(sock, name);
 	if (ifb < 0)
 		return ifb;
@@ -230,6 +231,24 @@ int plumb_ifb(struct nl_sock *sock, int index)
 	ret = ret ?: start_device(sock, ifb);
 	ret = ret ?: redirect(sock, index, TC_H_MIN_EGRESS, ifb);
 	return ret ?: ifb;
+}
+
+/* The shaper comes first, as the kernel logs a burst that is less than the MTU. */
+int plumb_widen(struct nl_sock *sock, int index, const struct cable *cable, uint32_t mtu)
+{
+	struct ifreq request = {};
+	int shaped = index, ret = interface_ioctl(index, SIOCGIFMTU, &request);
+	struct cable wider = *cable;
+	char name[IF_NAMESIZE];
+
+	if (ret || mtu <= (uint32_t)request.ifr_mtu)
+		return ret;
+	snprintf(name, sizeof(name), IFB_NAME, index);
+	if (cable->delay_ns || cable->loss)
+		shaped = cable->rate ? if_nametoindex(name) : 0;
+	request.ifr_mtu = wider.mtu = mtu;
+	ret = shaped ? plumb_shape(sock, shaped, &wider) : 0;
+	return ret ?: interface_ioctl(index, SIOCSIFMTU, &request);
 }
 
 /* The tap offers no offload, so the kernel cuts up bursts and fills in checksums on the way in. */

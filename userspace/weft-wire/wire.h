@@ -26,7 +26,7 @@ struct relay {
 	STAILQ_HEAD(, frame) frames;
 };
 
-/* Has each cable's ends lose and regain their carrier together. */
+/* Has each cable's ends lose and regain their carrier together, and carry their nodes' MTU. */
 struct carrier {
 	struct nl_sock *sock, *events;
 	const struct cable *cables;
@@ -51,6 +51,8 @@ int plumb_shape(struct nl_sock *sock, int index, const struct cable *cable);
 int plumb_impair(struct nl_sock *sock, int index, const struct cable *cable);
 /* Has what leaves an interface first pass a new ifb that finishes frames. Returns its index. */
 int plumb_ifb(struct nl_sock *sock, int index);
+/* Has one end of a cable, and what shapes it, carry that MTU too. */
+int plumb_widen(struct nl_sock *sock, int index, const struct cable *cable, uint32_t mtu);
 /* Returns the descriptor of a new tap that gives finished frames, no larger than the MTU. */
 int plumb_tap(struct nl_sock *sock, int *index);
 
