@@ -222,8 +222,10 @@ static void change_many(const char *format, unsigned int count)
 static void switches_have_a_limit(void **state)
 {
 	start(FIXTURE_ONE_LINK, "");
-	change_many(SWITCH("s@-", "5kbit"), WEFT_MAX_SWITCHES);
-	assert_int_equal(fixture_reserved(fabric, "e1", "e2"), WEFT_MAX_SWITCHES * 5000);
+	/* Two nodes have no meters for more. */
+	change_many(SWITCH("s@-", "5kbit"), 10000);
+	assert_int_equal(fixture_reserved(fabric, "e1", "e2"), 10000 * 5000);
+	change_many("switch add empty@\n", WEFT_MAX_SWITCHES - 10000);
 	fixture_refuse(&fabric, "switch add a", WEFT_FAILED, "limit of 16384 switches");
 	fixture_change(&fabric, "switch del s1-\nswitch add a");
 }
