@@ -138,7 +138,7 @@ test: deps
 
 vmtest: deps
 	@$(SUBMAKE) tests
-	@WEFT_BUILD=$(abspath $(O)) selftests/vm/run.sh $(KERNEL:%=-k %) $(TESTS:%='%')
+	@WEFT_BUILD=$(abspath $(O)) selftests/vm/run.sh $(if $(LONG),-l) $(KERNEL:%=-k %) $(TESTS:%='%')
 
 faults: deps
 	@$(SUBMAKE) all tools

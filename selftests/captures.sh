@@ -8,8 +8,7 @@
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
 
-# A machine that stalls must not make a link look dead.
-PROBE=1s
+ride_out_stalls
 
 OWN_FRAME=ffffffffffff02000000009988b5cafe
 

@@ -10,8 +10,7 @@
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
 
-# A machine that stalls must not make a link look dead.
-PROBE=1s
+ride_out_stalls
 
 MAC1=02:00:00:00:00:01
 MAC2=02:00:00:00:00:02

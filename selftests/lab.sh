@@ -212,7 +212,7 @@ a_flooded_lab_leaves_its_cpu_to_others() {
 	local flooded
 
 	(($(nproc) > 1)) || skip "needs two CPUs"
-	PROBE=1s
+	ride_out_stalls
 	must taskset -pc "$FIRST_CPU" "$BASHPID" >/dev/null
 	lab_up < <(pair rate 39gbit delay 1ms)
 	flooded=$LAB

@@ -276,6 +276,11 @@ check_soon() {
 
 # Labs. A node or host goes by its name in the lab file; its namespace is $LAB-NAME.
 
+# A busy machine can hold a cable up until it looks dead, and leaving it loses frames.
+ride_out_stalls() {
+	PROBE=1s
+}
+
 # Sets LAB to a name that no other test has, for a lab or for namespaces made by netns_add.
 new_lab_name() {
 	printf -v LAB 'wt%x%04x' "$BASHPID" "$RANDOM"

@@ -11,8 +11,7 @@ source "$(dirname "$0")/lib.sh"
 # shellcheck source=common/echo.sh
 source "$SELFTESTS/common/echo.sh"
 
-# A machine that stalls must not make a link look dead.
-PROBE=1s
+ride_out_stalls
 
 OVERHEAD=90 # on a path of two links
 H2_ADDRESSES=(192.0.2.2 2001:db8::2)

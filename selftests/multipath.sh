@@ -13,8 +13,7 @@
 # shellcheck source=common/streams.sh
 source "$(dirname "$0")/common/streams.sh"
 
-# A machine that stalls must not make a link look dead.
-PROBE=1s
+ride_out_stalls
 
 # diamond HOOK PORT_RATE [ SLOW_LINK_WORDS [ FAST_LINK_WORDS ] ]
 diamond() {

@@ -17,7 +17,7 @@ source "$SELFTESTS/common/echo.sh"
 # shellcheck source=common/guest.sh
 source "$SELFTESTS/common/guest.sh"
 
-PROBE=1s
+ride_out_stalls
 NIC=${WEFT_NIC:-e1000}
 VIRTIO=virtio-net-pci
 

@@ -9,8 +9,7 @@
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
 
-# A machine that stalls must not make a link look dead.
-PROBE=1s
+ride_out_stalls
 
 declare -A LINK=([bare]="rate 100gbit" [shaped]="rate 2gbit" [delayed]="rate 2gbit delay 1ms")
 declare -A PORT_RATE=([bare]=50gbit [shaped]=1gbit [delayed]=1gbit)

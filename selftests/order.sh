@@ -6,8 +6,7 @@
 # shellcheck source=common/streams.sh
 source "$(dirname "$0")/common/streams.sh"
 
-# A machine that stalls must not make a link look dead.
-PROBE=1s
+ride_out_stalls
 
 FAST=link1a SLOW=link2a
 # As u32 counts, from the IP header.

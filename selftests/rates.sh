@@ -12,8 +12,7 @@
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
 
-# A machine that stalls must not make a link look dead.
-PROBE=1s
+ride_out_stalls
 
 NODE_OF=([1]=e1 e2 e3 e4 e1 e2)
 

@@ -8,8 +8,7 @@ source "$(dirname "$0")/common/nodes.sh"
 
 NODES=(e1 c e2)
 RESEQUENCER=user
-# A busy machine can hold a cable up until it looks dead, and leaving it loses frames.
-PROBE=1s
+ride_out_stalls
 
 # The ids of all programs on the nodes' interfaces.
 programs() {

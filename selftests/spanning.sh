@@ -15,7 +15,7 @@
 # shellcheck source=common/bridges.sh
 source "$(dirname "$0")/common/bridges.sh"
 
-PROBE=1s
+ride_out_stalls
 SOON=40
 HELD_BY_OVS=30
 ROOT_AND_BLOCKED="root forwarding alternate discarding"

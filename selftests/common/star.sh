@@ -8,8 +8,7 @@
 #
 # Host hN is on port N. The hosts are silent, so every frame is one that a case has sent.
 
-# A machine that stalls must not make a link look dead.
-PROBE=1s
+ride_out_stalls
 
 HOSTS=(h1 h2 h3 h4 h5)
 A=02:00:00:00:00:0a

@@ -18,10 +18,11 @@ usage() {
 		Usage: $0 [ OPTION... ] [ TEST... ]
 		       $0 [ OPTION... ] -- COMMAND...
 
-		Tests run on both kernels, and default to those in selftests/vm/tests. A command runs
+		Tests run on both kernels, and default to the short ones in selftests/vm/tests. A command runs
 		on ${ALL_KERNELS[-1]}.
 
 		  -k KERNEL    only on this one: ${ALL_KERNELS[*]}
+		  -l           with the long tests of that list too, and detectors.sh
 		  -n           without weft.ko
 		  -f           at full speed, without slub_debug and KFENCE
 		  -a OPTIONS   with more on the kernel's command line
@@ -48,27 +49,31 @@ run_command() {
 
 # run_tests [ TEST... ]
 run_tests() {
-	local kernel directory tests=("$@") limit=3600
+	local kernel directory tests=("$@") limit=3600 with_detectors=0
 
-	(($#)) || limit=900
-	start_tally $((${#kernels[@]} + ($# == 0)))
+	if (($# == 0)); then
+		if [[ $long ]]; then with_detectors=1; else limit=900; fi
+	fi
+	start_tally $((${#kernels[@]} + with_detectors))
 	for kernel in "${kernels[@]}"; do
-		(($#)) || mapfile -t tests < <(sed -En "s/^(all|$kernel) //p" "$SELFTESTS/vm/tests")
+		(($#)) || mapfile -t tests < <(sed -En "s/^(short${long:+|long}) (all|$kernel) //p" \
+			"$SELFTESTS/vm/tests")
 		directory=$("$SELFTESTS/vm/fetch.sh" "$kernel") || directory=
 		[[ -z $directory ]] || echo "# Linux $(<"$directory/release")"
 		run_program "Linux $kernel" "$0" -t "$limit" "${options[@]}" -k "$kernel" -- \
 			"$SELFTESTS/run.sh" "${tests[@]}" vm/health
 	done
-	(($#)) || run_program detectors.sh "$SELFTESTS/vm/detectors.sh" "${kernels[-1]}"
+	((!with_detectors)) || run_program detectors.sh "$SELFTESTS/vm/detectors.sh" "${kernels[-1]}"
 	finish_tally
 }
 
 export WEFT_BUILD
 kernels=("${ALL_KERNELS[@]}")
-with_module=1 debug=$DEBUG_OPTIONS more='' time_limit='' INTERACTIVE=''
-while getopts k:nfa:it:h option; do
+long='' with_module=1 debug=$DEBUG_OPTIONS more='' time_limit='' INTERACTIVE=''
+while getopts k:lnfa:it:h option; do
 	case $option in
 	k) kernels=("$OPTARG") ;;
+	l) long=1 ;;
 	n) with_module= ;;
 	f) debug= ;;
 	a) more+=" $OPTARG" ;;
