@@ -10,8 +10,8 @@
 
 struct column {
 	const char *lead; /* as in print.h */
-	enum weft_attr attr;
 	const struct settings_group *settings; /* all of them, in place of an attribute */
+	enum weft_attr attr;
 	bool detail; /* in text, only with -d */
 	bool if_on; /* a toggle that is a detail while it is off */
 	bool always; /* shown as not known if the row lacks it */
