@@ -164,8 +164,10 @@ bad_input_names_its_line_and_prints_no_plan() {
 a_plan_holds_as_many_switches_as_a_fabric() {
 	local number
 
-	for ((number = 1; number <= 16384; number++)); do
-		switch_between "s$number" 1kbit
+	# Two nodes would run out of meters.
+	for ((number = 1; number <= 16384 / 2; number++)); do
+		switch_between "a$number" 1kbit e1 c1
+		switch_between "b$number" 1kbit e2 c2
 	done >"$SCRATCH/batch"
 	check_eq "admitted" 16384 "$(plan lab <"$SCRATCH/batch" | grep -c ' admitted$')"
 	echo "switch add last" >>"$SCRATCH/batch"
