@@ -8,6 +8,7 @@
 #include <netlink/msg.h>
 #include <unistd.h>
 
+#include "host/news.h"
 #include "base/util.h"
 
 #define STATES_NEVER_PROBED (NUD_PERMANENT | NUD_NOARP)
@@ -141,19 +142,8 @@ bool next_hop_is_known(const struct next_hop *hop)
 
 int next_hop_watch(void)
 {
-	struct sockaddr_nl groups = {
-		.nl_family = AF_NETLINK,
-		.nl_groups = RTMGRP_NEIGH | RTMGRP_IPV4_ROUTE | RTMGRP_IPV6_ROUTE |
-			     RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR | RTMGRP_IPV4_RULE,
-	};
-	int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, NETLINK_ROUTE), code;
-
-	if (fd >= 0 && !bind(fd, (struct sockaddr *)&groups, sizeof(groups)))
-		return fd;
-	code = errno;
-	if (fd >= 0)
-		close(fd);
-	return -code;
+	return news_open(RTMGRP_NEIGH | RTMGRP_IPV4_ROUTE | RTMGRP_IPV6_ROUTE | RTMGRP_IPV4_IFADDR |
+			 RTMGRP_IPV6_IFADDR | RTMGRP_IPV4_RULE);
 }
 
 void next_hop_drain(int fd)

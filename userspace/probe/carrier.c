@@ -10,19 +10,13 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+#include "host/news.h"
+
 #define MOST_READ_AT_ONCE 256
 
-int carrier_watch(void)
+int carrier_open(void)
 {
-	struct sockaddr_nl groups = { .nl_family = AF_NETLINK, .nl_groups = RTMGRP_LINK };
-	int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, NETLINK_ROUTE), code;
-
-	if (fd >= 0 && !bind(fd, (struct sockaddr *)&groups, sizeof(groups)))
-		return fd;
-	code = errno;
-	if (fd >= 0)
-		close(fd);
-	return -code;
+	return news_open(RTMGRP_LINK);
 }
 
 /* Each event is a datagram of its own, of which the start is enough. */

@@ -6,7 +6,7 @@
 #include <stdbool.h>
 
 /* Returns a socket that is readable when there is news, or a negative errno. */
-int carrier_watch(void);
+int carrier_open(void);
 
 /* News may be missed; probes then find the loss. */
 typedef void carrier_lost_fn(int index, void *context);

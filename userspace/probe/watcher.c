@@ -143,7 +143,7 @@ int watcher_start(struct watcher **out, struct datapath *datapath, uint64_t inte
 	watcher->datapath = datapath;
 	watcher->interval_ns = interval_ns;
 	watcher->socket = control_open();
-	watcher->carrier_fd = carrier_watch();
+	watcher->carrier_fd = carrier_open();
 	watcher->wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
 	watcher->news_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
 	if (watcher->socket < 0 || watcher->carrier_fd < 0 || watcher->wake_fd < 0 ||
