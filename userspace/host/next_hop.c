@@ -8,8 +8,8 @@
 #include <netlink/msg.h>
 #include <unistd.h>
 
-#include "host/news.h"
 #include "base/util.h"
+#include "host/news.h"
 
 #define STATES_NEVER_PROBED (NUD_PERMANENT | NUD_NOARP)
 #define STATES_TRUSTED (NUD_REACHABLE | NUD_STALE | NUD_DELAY)
