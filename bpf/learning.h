@@ -3,6 +3,7 @@
 #ifndef BPF_LEARNING_H
 #define BPF_LEARNING_H
 
+#include "budget.h"
 #include "frame.h"
 
 #define NS_PER_SEC 1000000000ULL
@@ -57,23 +58,16 @@ static __always_inline const struct weft_address *address_find(__u32 vni, __u16 
 	return is_group(mac) ? NULL : bpf_map_lookup_elem(&addresses, &key);
 }
 
-static __always_inline bool spend(__u64 *due, __u64 cost, __u64 burst, __u64 now)
-{
-	if (*due > now + burst)
-		return false;
-	*due = (*due > now ? *due : now) + cost;
-	return true;
-}
-
 static __always_inline bool afford_sighting(struct weft_learner *learner, __u32 meter, __u64 now)
 {
 	__u64 *reserve;
 
 	if (bpf_ringbuf_query(&sightings, BPF_RB_AVAIL_DATA) < CROWDED_BYTES &&
-	    spend(&learner->due, SIGHTING_COST_NS, SIGHTING_BURST_NS, now))
+	    budget_spend(&learner->due, SIGHTING_COST_NS, SIGHTING_BURST_NS, now))
 		return true;
 	reserve = bpf_map_lookup_elem(&learning_due, &meter);
-	return reserve && spend(reserve, learner->ports * RESERVE_COST_NS, RESERVE_BURST_NS, now);
+	return reserve &&
+	       budget_spend(reserve, learner->ports * RESERVE_COST_NS, RESERVE_BURST_NS, now);
 }
 
 /*
@@ -109,7 +103,7 @@ __noinline int report_sighting(__u32 vni, __u64 station, __u32 port, __u32 meter
 	if (known)
 		known->contested = true;
 	*last = sighting;
-	wake = spend(&learner->wakes_due, WEFT_WAKE_NS, WAKE_BURST_NS, sighting.time);
+	wake = budget_spend(&learner->wakes_due, WEFT_WAKE_NS, WAKE_BURST_NS, sighting.time);
 	if (bpf_ringbuf_output(&sightings, &sighting, sizeof(sighting),
 			       wake ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP))
 		last->time = 0;

@@ -3,6 +3,7 @@
 #ifndef BPF_PUNT_H
 #define BPF_PUNT_H
 
+#include "budget.h"
 #include "frame.h"
 
 /* A frame costs this much of its port's time, and as much again for each PUNT_UNIT bytes. */
@@ -20,11 +21,8 @@ static __always_inline bool punt_afford(__u64 *due, const struct weft_punt *head
 	__u64 cost = head->kind == WEFT_PUNT_BPDU ? PUNT_BPDU_COST_NS :
 						    (1 + head->length / PUNT_UNIT) * PUNT_COST_NS;
 
-	if (*due > head->time + PUNT_BURST_NS)
-		return false;
-	*due = (*due > head->time ? *due : head->time) +
-	       (crowded ? cost << PUNT_CROWDED_SHIFT : cost);
-	return true;
+	return budget_spend(due, crowded ? cost << PUNT_CROWDED_SHIFT : cost, PUNT_BURST_NS,
+			    head->time);
 }
 
 /*

@@ -67,7 +67,7 @@ __noinline int spanning_hear(struct __sk_buff *skb, __u32 vni, __u32 number)
 
 	if (last >= sizeof(*bpdu))
 		last = sizeof(*bpdu) - 1;
-	/* As in punt_skb(). */
+	/* As in punt_copy(). */
 	barrier_var(last);
 	if (!draft || last >= sizeof(*bpdu) || (skb->vlan_present && skb->vlan_tci & MARK_VLAN_ID))
 		return false;
